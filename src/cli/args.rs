@@ -1,0 +1,122 @@
+//! The global options and the list of subcommands.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use super::{cache, fetch_deps, generate_env, inject_files, merge_sboms, verify};
+use crate::error::Result;
+use crate::request::Mode;
+use crate::request::config::Config;
+
+/// Downloads what a Yarn lockfile pins, without running project code, for builds with no network
+#[derive(Parser)]
+#[command(
+    name = "prefetch",
+    version,
+    max_term_width = 100,
+    after_help = "Example:
+  prefetch fetch-deps yarn --source ./app --output ./prefetch-output
+  prefetch generate-env ./prefetch-output --output prefetch.env
+  . ./prefetch.env && yarn install --immutable"
+)]
+pub struct Cli {
+    #[command(flatten)]
+    pub global: Global,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+pub struct Global {
+    /// The least important messages to print
+    #[arg(long, global = true, value_name = "LEVEL", default_value = "info", ignore_case = true)]
+    pub log_level: LogLevel,
+    /// How to treat a missing checksum [default: strict]
+    #[arg(long, global = true, ignore_case = true)]
+    mode: Option<Mode>,
+    /// Read configuration from this YAML file
+    #[arg(long, global = true, value_name = "FILE")]
+    config_file: Option<PathBuf>,
+    /// Use colour even when not on a terminal
+    #[arg(long, global = true, overrides_with = "no_color")]
+    pub color: bool,
+    /// Never use colour
+    #[arg(long, global = true)]
+    pub no_color: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LogLevel {
+    #[value(alias = "trace")]
+    Debug,
+    Info,
+    #[value(alias = "warning")]
+    Warn,
+    #[value(aliases = ["fatal", "critical", "panic"])]
+    Error,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Download a project's dependencies into an output folder
+    #[command(after_help = r#"Examples:
+  prefetch fetch-deps yarn --source ./app --output ./prefetch-output
+  prefetch fetch-deps '{"type":"yarn","path":"web"}' --hardened --platform linux/arm64"#)]
+    FetchDeps(Box<fetch_deps::Args>),
+    /// Write the variables that point Yarn at an output folder
+    #[command(after_help = "Example:
+  prefetch generate-env ./prefetch-output --for-output-dir /prefetch/output --output prefetch.env")]
+    GenerateEnv(generate_env::Args),
+    /// Rewrite project files for the build; Yarn projects need none
+    #[command(
+        after_help = "Example:\n  prefetch inject-files ./prefetch-output --for-output-dir /prefetch/output"
+    )]
+    InjectFiles(inject_files::Args),
+    /// Merge CycloneDX and SPDX documents into one
+    #[command(
+        after_help = "Example:\n  prefetch merge-sboms web/bom.json api/bom.json --output merged.json"
+    )]
+    MergeSboms(merge_sboms::Args),
+    /// Check that an output folder is as it was written
+    #[command(after_help = "Example:\n  prefetch verify ./prefetch-output --source ./app")]
+    Verify(verify::Args),
+    /// Manage the store of verified archives
+    #[command(after_help = "Example:\n  du -sh \"$(prefetch cache dir)\"")]
+    Cache(cache::Args),
+    /// List the input types that `fetch-deps` takes
+    #[command(after_help = "Example:\n  prefetch list-backends")]
+    ListBackends,
+    /// Print the configuration in force
+    #[command(after_help = "Example:\n  prefetch --config-file prefetch.yaml config")]
+    Config,
+    /// Print a shell's completion script
+    #[command(
+        after_help = "Example:\n  prefetch completions bash > /etc/bash_completion.d/prefetch"
+    )]
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    #[command(
+        after_help = "Examples:\n  prefetch man | man -l -\n  prefetch man --dir /usr/local/share/man/man1"
+    )]
+    Man {
+        /// Write a page for every subcommand into this folder instead
+        #[arg(long)]
+        dir: Option<PathBuf>,
+    },
+}
+
+impl Global {
+    /// `source` is the untrusted folder, for commands that have one.
+    pub fn config(&self, source: Option<&Path>) -> Result<Config> {
+        let mut config = Config::load(self.config_file.as_deref(), source)?;
+        if let Some(mode) = self.mode {
+            config.mode = mode;
+            config.effective.extend(
+                mode.to_possible_value().map(|value| ("mode", value.get_name().to_owned())),
+            );
+        }
+        Ok(config)
+    }
+}

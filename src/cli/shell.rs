@@ -1,0 +1,185 @@
+//! Everything that reaches the terminal. Each line is masked for secrets and made harmless here.
+
+use std::cell::Cell;
+use std::fmt::Debug;
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use tracing::field::{Field, Visit};
+use tracing::{Event, Level, Metadata, Subscriber};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+use super::args::{Global, LogLevel};
+use crate::error::{Error, IoContext, Kind, Result};
+use crate::pipeline::Progress;
+use crate::request::variable;
+use crate::secret;
+
+/// Off a terminal, how often a line says how far the downloads are.
+const REPORT_EVERY: Duration = Duration::from_secs(5);
+const LONGEST_LINE: usize = 2000;
+
+pub struct Shell {
+    printer: Printer,
+    last_report: Cell<Instant>,
+}
+
+#[derive(Clone)]
+struct Printer {
+    level: Level,
+    color: bool,
+    bar: ProgressBar,
+}
+
+#[derive(Clone, Copy)]
+enum Color {
+    Red = 31,
+    Yellow = 33,
+    Cyan = 36,
+}
+
+impl Shell {
+    pub fn install(global: &Global) -> Self {
+        let level = match global.log_level {
+            LogLevel::Debug => Level::DEBUG,
+            LogLevel::Info => Level::INFO,
+            LogLevel::Warn => Level::WARN,
+            LogLevel::Error => Level::ERROR,
+        };
+        let color = global.color
+            || (!global.no_color && io::stderr().is_terminal() && variable("NO_COLOR").is_none());
+        let style = ProgressStyle::with_template("{bar:40} {pos}/{len} packages, {elapsed}");
+        let bar = ProgressBar::hidden()
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        let printer = Printer { level, color, bar };
+        tracing::subscriber::set_global_default(
+            tracing_subscriber::registry().with(printer.clone()),
+        )
+        .unwrap_or_default();
+        Self { printer, last_report: Cell::new(Instant::now()) }
+    }
+
+    /// Printed at every log level.
+    pub fn error(&self, error: &Error) {
+        let (report, printer) = (error.report(), &self.printer);
+        self.finish();
+        printer.line(Some(("error", Color::Red)), &report.message);
+        report.items.iter().for_each(|item| printer.line(None, &format!("  {item}")));
+        report.causes.iter().for_each(|cause| printer.line(None, &format!("  caused by: {cause}")));
+        report.hint.iter().for_each(|hint| printer.line(Some(("hint", Color::Cyan)), hint));
+    }
+}
+
+impl Progress for Shell {
+    fn start(&self, total: usize) {
+        let bar = &self.printer.bar;
+        bar.reset();
+        bar.set_length(total as u64);
+        if self.printer.level >= Level::INFO {
+            bar.set_draw_target(ProgressDrawTarget::stderr());
+        }
+    }
+
+    fn advance(&self) {
+        let bar = &self.printer.bar;
+        bar.inc(1);
+        if bar.is_hidden() && self.last_report.get().elapsed() >= REPORT_EVERY {
+            self.last_report.set(Instant::now());
+            tracing::info!("{} of {} packages", bar.position(), bar.length().unwrap_or(0));
+        }
+    }
+
+    fn finish(&self) {
+        self.printer.bar.finish_and_clear();
+    }
+}
+
+impl Printer {
+    fn line(&self, label: Option<(&str, Color)>, text: &str) {
+        let label = match label {
+            Some((label, color)) if self.color => {
+                format!("\x1b[1;{}m{label}:\x1b[0m ", color as u8)
+            }
+            Some((label, _)) => format!("{label}: "),
+            None => String::new(),
+        };
+        let line = format!("{label}{}\n", harmless(text));
+        // There is nowhere left to report a failure to write here.
+        self.bar.suspend(|| io::stderr().write_all(line.as_bytes()).unwrap_or_default());
+    }
+}
+
+/// One line, with no secret, and no control code that a terminal or a CI log would act on.
+fn harmless(text: &str) -> String {
+    let reorders_text = |c| matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+    let escape = |c: char| {
+        if c.is_control() || reorders_text(c) {
+            c.escape_default().collect()
+        } else {
+            c.to_string()
+        }
+    };
+    let masked = secret::mask(text);
+    let cut = if masked.chars().nth(LONGEST_LINE).is_some() { "…" } else { "" };
+    masked.chars().take(LONGEST_LINE).map(escape).collect::<String>() + cut
+}
+
+#[derive(Default)]
+struct Fields {
+    id: String,
+    message: String,
+}
+
+impl Visit for Fields {
+    fn record_str(&mut self, _: &Field, id: &str) {
+        id.clone_into(&mut self.id);
+    }
+
+    fn record_debug(&mut self, _: &Field, message: &dyn Debug) {
+        self.message = format!("{message:?}");
+    }
+}
+
+impl<S: Subscriber> Layer<S> for Printer {
+    /// Other crates' events are dropped: they could print a header.
+    fn enabled(&self, metadata: &Metadata<'_>, _: Context<'_, S>) -> bool {
+        *metadata.level() <= self.level && metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
+    }
+
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut fields = Fields::default();
+        event.record(&mut fields);
+        match *event.metadata().level() {
+            Level::WARN => self
+                .line(Some((&format!("warning[{}]", fields.id), Color::Yellow)), &fields.message),
+            Level::DEBUG => self.line(Some(("debug", Color::Cyan)), &fields.message),
+            _ => self.line(None, &fields.message),
+        }
+    }
+}
+
+/// Prints help, the version, or what is wrong with the arguments.
+pub fn usage(refusal: &clap::Error) -> ExitCode {
+    if !refusal.use_stderr() {
+        refusal.print().unwrap_or_default();
+        return ExitCode::SUCCESS;
+    }
+    for line in refusal.render().to_string().lines() {
+        writeln!(io::stderr(), "{}", harmless(line)).unwrap_or_default();
+    }
+    ExitCode::from(Kind::Usage as u8)
+}
+
+/// Writes a command's result to `file`, or to stdout.
+pub fn emit(data: impl AsRef<[u8]>, file: Option<&Path>) -> Result<()> {
+    match file {
+        Some(file) => std::fs::write(file, data).at("write", file),
+        None => match io::stdout().write_all(data.as_ref()) {
+            Err(closed) if closed.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            written => written.at("write", "stdout"),
+        },
+    }
+}

@@ -1,0 +1,215 @@
+//! Downloads one URL whole, with one retry budget for the request and its body.
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+
+use reqwest::{Response, header};
+use rustls::pki_types::CertificateDer;
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+use url::Url;
+
+use super::fault::Fault;
+use super::transport::environment_proxy;
+use super::{Credential, Operator, ProjectRules, Transport};
+use crate::error::{IoContext, Result};
+use crate::limits::{Limit, Limits};
+use crate::spool::Spool;
+
+const MOST_REDIRECTS: usize = 10;
+const FIRST_BACKOFF: Duration = Duration::from_millis(250);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(8);
+/// A body that brings less than this within the read timeout has stalled, even if it drips.
+const LEAST_PROGRESS: usize = 4096;
+/// Times the downloads in flight, this bounds their memory.
+const IN_MEMORY: usize = 1 << 20;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    pub connect: Duration,
+    pub read: Duration,
+    /// For one download, retries included.
+    pub total: Duration,
+    pub retries: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Expect {
+    Tarball,
+    /// The body may be gzipped.
+    Json,
+}
+
+#[derive(Clone, Copy)]
+pub struct Get<'a> {
+    pub url: &'a Url,
+    pub expect: Expect,
+    /// The registry that the project uses for this package. The URL may be elsewhere.
+    pub registry: Option<&'a Url>,
+    pub credential: Option<&'a Credential>,
+    pub rules: &'a ProjectRules,
+}
+
+pub struct Client {
+    operator: Operator,
+    timing: Timing,
+    limits: Limits,
+    overflow: PathBuf,
+    /// Both are filled on first use: a run served by the store needs neither.
+    roots: OnceLock<Result<Vec<CertificateDer<'static>>>>,
+    pools: Mutex<HashMap<Transport, reqwest::Client>>,
+}
+
+impl Client {
+    pub fn new(operator: Operator, timing: Timing, limits: Limits, overflow: PathBuf) -> Self {
+        Self { operator, timing, limits, overflow, roots: OnceLock::new(), pools: Mutex::default() }
+    }
+
+    pub async fn get(&self, get: Get<'_>) -> Result<Spool, Fault> {
+        let mut tries = 1;
+        let outcome = timeout(self.timing.total, async {
+            let mut backoff = FIRST_BACKOFF;
+            loop {
+                match self.attempt(get).await {
+                    Err(Fault { retry_after: Some(wait), error, .. })
+                        if tries <= self.timing.retries =>
+                    {
+                        tracing::debug!("trying `{}` again: {error}", get.url);
+                        sleep(wait.max(backoff)).await;
+                        backoff = (backoff * 2).min(LONGEST_BACKOFF);
+                        tries += 1;
+                    }
+                    outcome => return outcome,
+                }
+            }
+        });
+        let outcome = outcome.await.unwrap_or_else(|_| {
+            let cause = format!("it did not finish in {:?}", self.timing.total);
+            Err(Fault::lasting(cause, "check the server, or raise `http.total_timeout`"))
+        });
+        outcome.map_err(|fault| {
+            let tries = if tries > 1 { format!(" in {tries} tries") } else { String::new() };
+            Fault {
+                error: fault.error.context(format!("cannot get `{}`{tries}", get.url)),
+                ..fault
+            }
+        })
+    }
+
+    async fn attempt(&self, get: Get<'_>) -> Result<Spool, Fault> {
+        let credential = self.credential(get);
+        let mut url = get.url.clone();
+        for _ in 0..=MOST_REDIRECTS {
+            let credential = credential.as_ref().filter(|credential| credential.is_for(&url));
+            let response = self.send(&url, credential, get).await?;
+            let location = response.headers().get(header::LOCATION).and_then(|to| to.to_str().ok());
+            match location.filter(|_| response.status().is_redirection()).map(|to| url.join(to)) {
+                Some(Ok(next)) => url = next,
+                _ if response.status().is_success() => {
+                    return self.body(response, get.expect).await;
+                }
+                _ => return Err(Fault::of_status(&response, credential)),
+            }
+        }
+        let cause = format!("the server redirected more than {MOST_REDIRECTS} times");
+        Err(Fault::lasting(cause, "check the registry for a redirect loop"))
+    }
+
+    /// The operator's own registry gets the operator's credential. Netrc comes last, and as it
+    /// names no port or scheme, it serves only a registry or the standard HTTPS port.
+    fn credential(&self, get: Get<'_>) -> Option<Credential> {
+        let Get { url, registry, credential, .. } = get;
+        let is_registry = registry.is_some_and(|registry| registry.origin() == url.origin());
+        let is_secure = url.scheme() == "https" && (is_registry || url.port().is_none());
+        let keyring = &self.operator.keyring;
+        let bound =
+            keyring.bound_to(url).or(credential.filter(|credential| credential.is_for(url)));
+        let netrc = || keyring.netrc_for(url).filter(|_| is_secure || self.operator.named(url));
+        bound.cloned().or_else(netrc)
+    }
+
+    async fn send(
+        &self,
+        url: &Url,
+        credential: Option<&Credential>,
+        get: Get<'_>,
+    ) -> Result<Response, Fault> {
+        if url.scheme() != "https"
+            && !(url.scheme() == "http" && self.operator.allows_plain_http(url, get.rules))
+        {
+            return Err(Fault::lasting(
+                format!("`{url}` does not use HTTPS"),
+                "use HTTPS, or list the host in `unsafeHttpWhitelist`",
+            ));
+        }
+        let guarded = self.operator.named(url) || credential.is_some_and(|sent| sent.is_operators);
+        let transport = self.operator.transport(url, get.rules, guarded);
+        let mut request = self.pool(&transport)?.get(url.clone());
+        if let Some(credential) = credential {
+            request = request.header(header::AUTHORIZATION, credential.login.header());
+        }
+        if get.expect == Expect::Json {
+            request = request.header(header::ACCEPT, "application/json");
+            request = request.header(header::ACCEPT_ENCODING, "gzip");
+        }
+        tracing::debug!("GET {url}");
+        timeout(self.timing.read, request.send()).await.map_err(|_| self.stalled())?.map_err(
+            |error| {
+                let by_setting = transport.proxies.iter().any(Option::is_some);
+                let proxy = by_setting.then(|| "`httpProxy` or `httpsProxy`".to_owned());
+                let proxy = proxy.or_else(|| Some(format!("`{}`", environment_proxy(url)?)));
+                Fault::of_connection(&error, proxy.as_deref())
+            },
+        )
+    }
+
+    fn pool(&self, transport: &Transport) -> Result<reqwest::Client> {
+        let mut pools = self.pools.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(pool) = pools.get(transport) {
+            return Ok(pool.clone());
+        }
+        let roots =
+            self.roots.get_or_init(|| self.operator.roots()).as_ref().map_err(Clone::clone)?;
+        let pool = transport.connect(roots, self.timing)?;
+        Ok(pools.entry(transport.clone()).or_insert(pool).clone())
+    }
+
+    async fn body(&self, mut response: Response, expect: Expect) -> Result<Spool, Fault> {
+        let limit: Limit = match expect {
+            Expect::Tarball => self.limits.download_size,
+            Expect::Json => self.limits.metadata_size,
+        };
+        let subject = || "the download's size".to_owned();
+        limit.check(response.content_length().unwrap_or(0), subject)?;
+        let mut body = Spool::new(IN_MEMORY, &self.overflow);
+        let (mut deadline, mut progress) = (Instant::now() + self.timing.read, 0);
+        loop {
+            let chunk = timeout_at(deadline, response.chunk()).await.map_err(|_| self.stalled())?;
+            let Some(chunk) = chunk.map_err(|error| Fault::of_connection(&error, None))? else {
+                break;
+            };
+            limit.check(body.len() + chunk.len() as u64, subject)?;
+            body.write_all(&chunk).at("write a temporary file in", &self.overflow)?;
+            progress += chunk.len();
+            if progress >= LEAST_PROGRESS {
+                (deadline, progress) = (Instant::now() + self.timing.read, 0);
+            }
+        }
+        let start = body.peek(0, 64).at("read a temporary file in", &self.overflow)?;
+        match start.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&start).trim_ascii_start().first() {
+            None => Err(Fault::passing("the server sent nothing", "check the registry's URL")),
+            Some(b'<') => Err(Fault::passing(
+                "the server sent an HTML page instead",
+                "check the registry's URL, and whether a proxy or a login page is in the way",
+            )),
+            Some(_) => Ok(body),
+        }
+    }
+
+    fn stalled(&self) -> Fault {
+        let cause = format!("the server stalled for {:?}", self.timing.read);
+        Fault::passing(cause, "check the server, or raise `http.read_timeout`")
+    }
+}

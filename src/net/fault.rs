@@ -1,0 +1,108 @@
+//! Why a request failed, whether trying again could help, and what to tell the user.
+
+use std::time::{Duration, SystemTime};
+
+use reqwest::{Response, StatusCode, header};
+
+use super::Credential;
+use crate::error::{Error, Kind};
+
+/// A server that asks for more is not waited for in full.
+const LONGEST_RETRY_AFTER: Duration = Duration::from_mins(1);
+
+pub struct Fault {
+    pub error: Error,
+    pub status: Option<StatusCode>,
+    /// `None` for a lasting fault; otherwise the least to wait before the next try.
+    pub(super) retry_after: Option<Duration>,
+}
+
+impl Fault {
+    pub(super) fn lasting(cause: impl Into<String>, hint: impl Into<String>) -> Self {
+        Kind::Download.error(cause).hint(hint).into()
+    }
+
+    pub(super) fn passing(cause: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self { retry_after: Some(Duration::ZERO), ..Self::lasting(cause, hint) }
+    }
+
+    pub fn is_not_found(&self) -> bool {
+        self.status == Some(StatusCode::NOT_FOUND)
+    }
+
+    pub(super) fn of_status(response: &Response, sent: Option<&Credential>) -> Self {
+        let status = response.status();
+        let answer = format!("the server answered {status}");
+        let fault = match (status.as_u16(), sent) {
+            (401 | 403, Some(Credential { login, .. })) => Self::lasting(
+                format!("{answer} to {}", login.description),
+                "check that this credential is current and may read the package",
+            ),
+            (401 | 403, None) => Self::lasting(
+                format!("{answer}, and no credential was sent"),
+                "a credential goes only to its own registry's origin: name the registry with \
+                 `--registry` and set `YARN_NPM_AUTH_TOKEN`, use a netrc file, or pass the \
+                 project's token with `--pass-env` (unscoped packages also need `npmAlwaysAuth`)",
+            ),
+            (407, _) => Self::lasting(answer, "put the proxy's login in its URL"),
+            (408 | 425 | 429 | 500 | 502..=599, _) => Self {
+                retry_after: Some(retry_after(response).unwrap_or_default()),
+                ..Self::lasting(answer, "try again later, or raise `http.max_retries`")
+            },
+            _ => Self::lasting(answer, "check the registry's URL, and that it has this version"),
+        };
+        Self { status: Some(status), ..fault }
+    }
+
+    /// `proxy` says which setting sent the request through one.
+    pub(super) fn of_connection(error: &reqwest::Error, proxy: Option<&str>) -> Self {
+        let cause = root_cause(error);
+        if error.is_builder() {
+            return Self::lasting(cause, "check the URL, and the credential for a stray character");
+        }
+        // reqwest hides rustls's error inside `io::Error`s, which have no typed source.
+        if cause.contains("invalid peer certificate") {
+            return Self::lasting(
+                cause,
+                "if the server has a private CA, add it to the system's store or name it in \
+                 `SSL_CERT_FILE`, `NODE_EXTRA_CA_CERTS` or `http.ca_file`",
+            );
+        }
+        if cause.contains("fatal alert") && cause.contains("Certificate") {
+            return Self::lasting(
+                format!("the server wants a client certificate that it trusts: {cause}"),
+                "set `http.client_cert` and `http.client_key`",
+            );
+        }
+        match proxy {
+            Some(setting) => Self::passing(cause, format!("check the proxy set by {setting}")),
+            None => Self::passing(cause, "check that this machine can reach that host"),
+        }
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self { error, status: None, retry_after: None }
+    }
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        fault.error
+    }
+}
+
+fn retry_after(response: &Response) -> Option<Duration> {
+    let text = response.headers().get(header::RETRY_AFTER)?.to_str().ok()?.trim();
+    let until = || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
+    let wait = text.parse().map(Duration::from_secs).ok().or_else(until)?;
+    Some(wait.min(LONGEST_RETRY_AFTER))
+}
+
+pub(super) fn root_cause(mut error: &dyn std::error::Error) -> String {
+    while let Some(source) = error.source() {
+        error = source;
+    }
+    error.to_string()
+}

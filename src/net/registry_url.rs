@@ -1,0 +1,83 @@
+//! A registry's address.
+
+use std::fmt;
+use std::str::FromStr;
+
+use percent_encoding::percent_decode_str;
+use url::Url;
+
+use super::Login;
+use crate::secret;
+
+/// An HTTP or HTTPS URL with no login, query or fragment. It may have a path.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RegistryUrl(Url);
+
+impl RegistryUrl {
+    /// Takes any `user:password@` out of the address. `origin` says where `text` was written.
+    pub fn with_login(text: &str, origin: &str) -> Result<(Self, Option<Login>), String> {
+        let url =
+            Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        let mut url = url.ok_or("expected a URL such as `https://registry.example.org`")?;
+        if url.query().is_some() || url.fragment().is_some() {
+            return Err("a registry's URL cannot hold `?` or `#`".to_owned());
+        }
+        let decode = |text| percent_decode_str(text).decode_utf8_lossy();
+        let login = (!url.username().is_empty() || url.password().is_some()).then(|| {
+            Login::basic(&decode(url.username()), &decode(url.password().unwrap_or("")), origin)
+        });
+        remove_login(&mut url);
+        let path = url.path().trim_end_matches('/').to_owned();
+        url.set_path(&path);
+        Ok((Self(url), login))
+    }
+
+    pub fn as_url(&self) -> &Url {
+        &self.0
+    }
+
+    /// `path` starts with `/` and is already percent-encoded.
+    pub fn at(&self, path: &str) -> Url {
+        let mut url = self.0.clone();
+        url.set_path(&format!("{}{path}", self.0.path().trim_end_matches('/')));
+        url
+    }
+}
+
+impl FromStr for RegistryUrl {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match Self::with_login(text, "")? {
+            (url, None) => Ok(url),
+            (_, Some(_)) => Err("the URL holds a login; give that in a netrc file, \
+                                 `YARN_NPM_AUTH_IDENT` or `yarn.proxy_login`"
+                .to_owned()),
+        }
+    }
+}
+
+impl fmt::Display for RegistryUrl {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.0.as_str().trim_end_matches('/'))
+    }
+}
+
+fn remove_login(url: &mut Url) {
+    // These fail only for a URL with no host, which has no login either.
+    url.set_username("").and_then(|()| url.set_password(None)).unwrap_or_default();
+}
+
+/// `url` with nothing that could be a credential, for the output.
+pub fn publishable(url: &Url) -> String {
+    const SUSPECT: [&str; 7] = ["auth", "cred", "key", "pass", "secret", "sig", "token"];
+    let mut url = url.clone();
+    remove_login(&mut url);
+    url.set_fragment(None);
+    let is_suspect = |name: &str| SUSPECT.iter().any(|word| name.to_lowercase().contains(word));
+    if url.query_pairs().any(|(name, _)| is_suspect(&name)) {
+        url.set_query(None);
+    }
+    let text = url.as_str().trim_end_matches('/');
+    if secret::mask(text) == text { text.to_owned() } else { url.origin().ascii_serialization() }
+}

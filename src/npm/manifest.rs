@@ -1,0 +1,101 @@
+//! A `package.json`, or the registry's copy of one. Like Yarn, this skips fields of the wrong type.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::error::Result;
+use crate::text::Document;
+
+#[derive(Clone, Debug, Default)]
+pub struct Manifest(Value);
+
+/// What a package says of itself, for the SBOM and for warnings.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct About {
+    pub name: Option<String>,
+    pub version: Option<String>,
+    pub license: Option<String>,
+    pub has_install_script: bool,
+    pub runs_node_gyp: bool,
+}
+
+impl Manifest {
+    pub const DEPENDENCY_FIELDS: [&str; 3] =
+        ["dependencies", "optionalDependencies", "devDependencies"];
+
+    pub fn parse(document: &Document) -> Result<Self> {
+        if document.text.trim().is_empty() {
+            return Ok(Self::default());
+        }
+        match document.json()? {
+            object @ Value::Object(_) => Ok(Self(object)),
+            _ => Err(document.fault_at(1, "the file is not a JSON object")),
+        }
+    }
+
+    /// A dependency's manifest: one that cannot be read only means that less is known.
+    pub fn lenient(bytes: &[u8]) -> Self {
+        let text = String::from_utf8_lossy(bytes);
+        Self(serde_json::from_str(text.trim_start_matches('\u{feff}')).unwrap_or_default())
+    }
+
+    pub fn field(&self, name: &str) -> &Value {
+        &self.0[name]
+    }
+
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.0[name].as_str()
+    }
+
+    pub fn text_map(&self, name: &str) -> BTreeMap<String, String> {
+        let entries = self.0[name].as_object().into_iter().flatten();
+        entries.filter_map(|(key, value)| Some((key.clone(), value.as_str()?.to_owned()))).collect()
+    }
+
+    /// What an install of this package needs; an optional entry overrides a plain one.
+    pub fn runtime_dependencies(&self) -> BTreeMap<String, String> {
+        let mut dependencies = self.text_map("dependencies");
+        dependencies.extend(self.text_map("optionalDependencies"));
+        dependencies
+    }
+
+    pub fn workspace_globs(&self) -> Vec<&str> {
+        let field = &self.0["workspaces"];
+        let globs = field.as_array().or(field["packages"].as_array());
+        globs.into_iter().flatten().filter_map(Value::as_str).collect()
+    }
+
+    pub fn about(&self, has_binding_gyp: bool) -> About {
+        let script = |name: &str| self.0["scripts"][name].as_str();
+        let scripts: Vec<_> = ["preinstall", "install", "postinstall"].map(script).into();
+        let mut words = scripts.iter().flatten().flat_map(|script| script.split_whitespace());
+        let implied_build = has_binding_gyp && script("install").is_none();
+        About {
+            name: self.text("name").map(str::to_owned),
+            version: self.text("version").map(str::to_owned),
+            license: self.license(),
+            has_install_script: scripts.iter().any(Option::is_some),
+            runs_node_gyp: implied_build
+                || words
+                    .any(|word| matches!(word, "node-gyp" | "node-pre-gyp" | "prebuild-install")),
+        }
+    }
+
+    /// Old packages write `{"type": …}`, or a list of choices under `licenses`.
+    fn license(&self) -> Option<String> {
+        let fields = [&self.0["license"], &self.0["licenses"]];
+        let field = fields.into_iter().find(|field| !field.is_null())?;
+        let choices = field.as_array().map_or(std::slice::from_ref(field), Vec::as_slice);
+        let names = choices.iter().filter_map(|choice| choice.as_str().or(choice["type"].as_str()));
+        let names: Vec<_> = names.map(str::trim).filter(|name| !name.is_empty()).collect();
+        (!names.is_empty()).then(|| names.join(" OR "))
+    }
+}
+
+impl From<Value> for Manifest {
+    fn from(value: Value) -> Self {
+        Self(value)
+    }
+}

@@ -1,0 +1,18 @@
+//! The npm ecosystem's vocabulary, shared by every package manager that uses its registry.
+
+pub mod audit;
+pub mod downloaders;
+mod ident;
+mod integrity;
+mod manifest;
+pub mod platform;
+mod range;
+pub mod registry;
+pub mod tarball;
+mod version;
+
+pub use ident::{Ident, split_descriptor};
+pub use integrity::{Algorithm, Integrity, TarballHashes};
+pub use manifest::{About, Manifest};
+pub use range::Range;
+pub use version::Version;

@@ -1,0 +1,142 @@
+//! Which machines a build may run on, and whether a package is meant for one of them.
+
+use std::str::FromStr;
+
+/// An operating system, a CPU and a libc, in Node's spelling. `None` stands for any.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Platform(pub [Option<String>; 3]);
+
+/// The order of a [`Platform`]'s fields.
+pub const AXES: [&str; 3] = ["os", "cpu", "libc"];
+
+/// The libc of systems that have neither glibc nor musl.
+const NO_LIBC: &str = "none";
+
+const SYSTEMS: &[&str] =
+    &["linux", "darwin", "win32", "freebsd", "openbsd", "netbsd", "sunos", "aix", "android"];
+const CPUS: &[&str] =
+    &["x64", "arm64", "arm", "ia32", "ppc64", "s390x", "riscv64", "loong64", "mips64el", "wasm32"];
+
+impl Platform {
+    pub fn any_linux() -> Self {
+        Self([Some("linux".to_owned()), None, None])
+    }
+
+    pub fn host() -> Self {
+        let os = node_spelling(std::env::consts::OS);
+        // How this binary was linked says nothing of the system, so look where Yarn looks.
+        let ldd = std::fs::read("/usr/bin/ldd").unwrap_or_default();
+        let libc = if String::from_utf8_lossy(&ldd).contains("musl") { "musl" } else { "glibc" };
+        Self::exactly(os, node_spelling(std::env::consts::ARCH), libc)
+    }
+
+    fn exactly(os: &str, cpu: &str, libc: &str) -> Self {
+        let libc = if os == "linux" { libc } else { NO_LIBC };
+        Self([os, cpu, libc].map(|value| Some(value.to_owned())))
+    }
+}
+
+fn node_spelling(name: &str) -> &str {
+    match name {
+        "amd64" | "x86_64" => "x64",
+        "aarch64" => "arm64",
+        "386" | "x86" | "i386" => "ia32",
+        "ppc64le" | "powerpc64" => "ppc64",
+        "loongarch64" => "loong64",
+        "mips64le" => "mips64el",
+        "macos" => "darwin",
+        "windows" => "win32",
+        "gnu" => "glibc",
+        other => other,
+    }
+}
+
+impl FromStr for Platform {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        // Container platforms may carry a CPU variant, as in `linux/arm/v7`; npm has no such axis.
+        let is_variant = |part: &&str| matches!(part.as_bytes(), [b'v', b'0'..=b'9', ..]);
+        let parts: Vec<_> = text.split('/').filter(|p| !is_variant(p)).map(node_spelling).collect();
+        let (os, cpu, libc) = match parts[..] {
+            ["host"] => return Ok(Self::host()),
+            ["all"] => return Ok(Self([None, None, None])),
+            [os, cpu] => (os, cpu, "glibc"),
+            [os, cpu, libc] => (os, cpu, libc),
+            _ => {
+                return Err("expected `host`, `all` or `OS/CPU[/LIBC]`, as in `linux/arm64`".into());
+            }
+        };
+        for (value, known) in [(os, SYSTEMS), (cpu, CPUS), (libc, &["glibc", "musl"])] {
+            if !known.contains(&value) {
+                return Err(format!("`{value}` is not one of {}", known.join(", ")));
+            }
+        }
+        Ok(Self::exactly(os, cpu, libc))
+    }
+}
+
+/// A lockfile's `conditions`, such as `os=linux & (cpu=x64 | !cpu=arm)`.
+///
+/// Yarn writes one group of alternatives for each axis, so that is all this reads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Conditions(pub Vec<Vec<Test>>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Test {
+    /// An index into [`AXES`].
+    pub axis: usize,
+    pub value: String,
+    pub negated: bool,
+}
+
+impl Conditions {
+    pub fn parse(text: &str) -> Option<Self> {
+        let group = |text: &str| {
+            text.trim().trim_matches(['(', ')']).split('|').map(Test::parse).collect::<Option<_>>()
+        };
+        text.split('&').map(group).collect::<Option<_>>().map(Self)
+    }
+
+    pub fn fit_any(&self, platforms: &[Platform]) -> bool {
+        platforms.iter().any(|Platform(values)| {
+            let passes = |test: &Test| {
+                values[test.axis]
+                    .as_ref()
+                    .is_none_or(|value| (*value == test.value) != test.negated)
+            };
+            self.0.iter().all(|group| group.iter().any(passes))
+        })
+    }
+}
+
+impl Test {
+    fn parse(text: &str) -> Option<Self> {
+        let (name, value) = text.trim().split_once('=')?;
+        let axis = AXES.iter().position(|axis| *axis == name.trim_start_matches('!'))?;
+        Some(Self { axis, value: value.to_owned(), negated: name.starts_with('!') })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn conditions_are_matched_on_all_three_axes() {
+        for (conditions, platform, fits) in [
+            ("os=linux & cpu=x64", "linux/amd64", true),
+            ("os=linux & cpu=arm64 & libc=musl", "linux/arm64", false),
+            ("os=linux & cpu=arm64 & libc=musl", "linux/aarch64/v8/musl", true),
+            ("os=darwin & (cpu=arm64 | cpu=x64)", "macos/arm64", true),
+            ("libc=glibc", "darwin/arm64", false),
+            ("!os=win32", "windows/amd64", false),
+            ("!os=win32", "linux/ppc64le", true),
+            ("os=aix", "all", true),
+        ] {
+            let actual =
+                Conditions::parse(conditions).unwrap().fit_any(&[platform.parse().unwrap()]);
+            assert_eq!(actual, fits, "{conditions} on {platform}");
+        }
+    }
+}

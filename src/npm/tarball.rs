@@ -1,0 +1,217 @@
+//! Reads a package's tarball the way Node's `tar` does, within the limits, without extracting it.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use flate2::bufread::GzDecoder;
+use tar::EntryType;
+
+use super::{About, Manifest};
+use crate::digest::CHUNK;
+use crate::error::{Error, IoContext, Kind, Result};
+use crate::limits::Limits;
+use crate::spool::Spool;
+
+const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
+const BLOCK: u64 = 512;
+/// Nearly every package unpacks to less.
+const IN_MEMORY: usize = 8 << 20;
+/// Longer than any path that a file system takes.
+const LONGEST_NAME: usize = 4096;
+const LONGEST_EXTENSION: u64 = 1 << 20;
+
+pub struct Tarball {
+    pub content: Spool,
+    pub members: Vec<Member>,
+    /// Set if some part is so odd that Node's `tar` may see other members than these.
+    pub oddity: Option<&'static str>,
+}
+
+pub struct Member {
+    /// Without its first folder, whatever that is called.
+    pub path: String,
+    pub kind: MemberKind,
+}
+
+pub enum MemberKind {
+    Folder,
+    File { bytes: Range<u64>, executable: bool },
+    Symlink { target: String },
+}
+
+/// What earlier headers said about the next member.
+#[derive(Default)]
+struct Overrides {
+    path: Option<String>,
+    target: Option<String>,
+    size: Option<u64>,
+}
+
+impl Tarball {
+    pub fn read(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Self> {
+        let content = decompress(packed, limits, overflow)?;
+        let mut members = Vec::new();
+        let oddity = list(&content, limits, &mut members)?;
+        Ok(Self { content, members, oddity })
+    }
+
+    pub fn file(&self, path: &str) -> Option<Range<u64>> {
+        self.members.iter().rev().find_map(|member| match &member.kind {
+            MemberKind::File { bytes, .. } if member.path == path => Some(bytes.clone()),
+            _ => None,
+        })
+    }
+
+    pub fn manifest(&self, limits: &Limits) -> Manifest {
+        let small = |bytes: &Range<u64>| bytes.end - bytes.start <= limits.file_size.value;
+        let bytes =
+            self.file("package.json").filter(small).and_then(|at| self.content.read(at).ok());
+        Manifest::lenient(&bytes.unwrap_or_default())
+    }
+
+    pub fn about(&self, limits: &Limits) -> About {
+        self.manifest(limits).about(self.file("binding.gyp").is_some())
+    }
+}
+
+fn decompress(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Spool> {
+    let mut content = Spool::new(IN_MEMORY, overflow);
+    let mut buffer = vec![0; CHUNK];
+    let mut drain = |reader: &mut dyn Read| loop {
+        let count = reader.read(&mut buffer).map_err(damaged)?;
+        if count == 0 {
+            return Ok::<_, Error>(());
+        }
+        let size = content.len() + count as u64;
+        limits.unpacked_size.check(size, || "the unpacked size".to_owned())?;
+        content.write_all(&buffer[..count]).at("write a temporary file in", overflow)?;
+    };
+    let mut input = BufReader::with_capacity(CHUNK / 4, packed.reader());
+    if packed.peek(0, 2).map_err(damaged)? == GZIP_MAGIC {
+        // Members are joined, and whatever follows the last one is ignored.
+        while input.fill_buf().map_err(damaged)?.first() == GZIP_MAGIC.first() {
+            drain(&mut GzDecoder::new(&mut input))?;
+        }
+    } else {
+        drain(&mut input)?;
+    }
+    Ok(content)
+}
+
+fn damaged(cause: io::Error) -> Error {
+    Kind::ChecksumMismatch
+        .error("the file is not a sound tarball")
+        .cause(cause)
+        .hint("check what the server sends for this package")
+}
+
+fn list(
+    content: &Spool,
+    limits: &Limits,
+    members: &mut Vec<Member>,
+) -> Result<Option<&'static str>> {
+    let mut archive = tar::Archive::new(content.reader());
+    let (mut overrides, mut end, mut oddity) = (Overrides::default(), 0, None);
+    let (mut headers, mut names) = (0, 0);
+    for entry in archive.entries_with_seek().map_err(damaged)?.raw(true) {
+        let entry = match entry {
+            Ok(entry) => entry,
+            Err(cause) if end == 0 && !looks_like_tar(content) => return Err(damaged(cause)),
+            Err(_) => return Ok(Some("a header is damaged")),
+        };
+        let header = entry.header();
+        let bytes =
+            entry.raw_file_position()..entry.raw_file_position().saturating_add(entry.size());
+        if bytes.end > content.len() {
+            return Err(damaged(io::ErrorKind::UnexpectedEof.into()));
+        }
+        end = bytes.end.next_multiple_of(BLOCK);
+        let kind = header.entry_type();
+        if is_extension(kind) {
+            if entry.size() > LONGEST_EXTENSION {
+                oddity = Some("an extended header is too long");
+            } else if overrides.read(kind, &content.read(bytes).map_err(damaged)?).is_none() {
+                oddity = Some("an extended header is unusual");
+            }
+            continue;
+        }
+        headers += 1;
+        limits.archive_entries.check(headers, || "the number of files".to_owned())?;
+
+        let Overrides { path, target, size } = std::mem::take(&mut overrides);
+        let path = path.unwrap_or_else(|| lossy(&header.path_bytes()));
+        let target = target.or_else(|| header.link_name_bytes().map(|name| lossy(&name)));
+        // Names are held in memory, so they count against a limit of their own.
+        let name_size = path.len() + target.as_ref().map_or(0, String::len);
+        names += name_size as u64;
+        limits.metadata_size.check(names, || "the size of the file names".to_owned())?;
+        let kind = match kind {
+            EntryType::Regular if !path.ends_with('/') => {
+                MemberKind::File { bytes, executable: header.mode().unwrap_or(0) & 0o111 != 0 }
+            }
+            EntryType::Regular | EntryType::Directory => MemberKind::Folder,
+            EntryType::Symlink => MemberKind::Symlink { target: target.unwrap_or_default() },
+            _ => continue,
+        };
+        let has_stray_content = entry.size() > 0 && !matches!(kind, MemberKind::File { .. });
+        if has_stray_content || size.is_some_and(|size| size != entry.size()) {
+            oddity = Some("a member's size is ambiguous");
+        }
+        if name_size > LONGEST_NAME || path.contains('\0') {
+            oddity = Some("a member's name is unusual");
+        } else {
+            members.extend(strip_first_folder(&path).map(|path| Member { path, kind }));
+        }
+    }
+    // One zero block ends the archive for the `tar` crate; Node's reads on until it has seen two.
+    let after_end = content.peek(end + BLOCK, BLOCK).map_err(damaged)?;
+    Ok(oddity.or(after_end.iter().any(|byte| *byte != 0).then_some("data follows a zero block")))
+}
+
+fn looks_like_tar(content: &Spool) -> bool {
+    content.peek(257, 5).is_ok_and(|magic| magic == b"ustar")
+}
+
+fn is_extension(kind: EntryType) -> bool {
+    use EntryType::{GNULongLink, GNULongName, XGlobalHeader, XHeader};
+    matches!(kind, GNULongName | GNULongLink | XHeader | XGlobalHeader)
+}
+
+impl Overrides {
+    /// `None` if the header holds something that we do not apply.
+    fn read(&mut self, kind: EntryType, body: &[u8]) -> Option<()> {
+        let name = || body.split(|byte| *byte == 0).next().map(lossy);
+        match kind {
+            EntryType::GNULongName => self.path = name(),
+            EntryType::GNULongLink => self.target = name(),
+            _ => {
+                for record in tar::PaxExtensions::new(body) {
+                    let record = record.ok()?;
+                    let value = lossy(record.value_bytes());
+                    match (record.key_bytes(), kind == EntryType::XGlobalHeader) {
+                        (b"path", false) => self.path = Some(value),
+                        (b"linkpath", false) => self.target = Some(value),
+                        (b"size", false) => self.size = Some(value.parse().ok()?),
+                        (b"linkpath" | b"size", true) => return None,
+                        _ => {}
+                    }
+                }
+            }
+        }
+        Some(())
+    }
+}
+
+fn lossy(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into_owned()
+}
+
+/// `None` for a member that Yarn drops.
+fn strip_first_folder(path: &str) -> Option<String> {
+    if path.starts_with('/') || path.split('/').any(|part| part == "..") {
+        return None;
+    }
+    let parts: Vec<_> = path.split('/').filter(|part| !matches!(*part, "" | ".")).skip(1).collect();
+    (!parts.is_empty()).then(|| parts.join("/"))
+}

@@ -1,0 +1,84 @@
+//! A semantic version, ordered as npm orders them.
+
+use std::cmp::Ordering;
+use std::fmt;
+
+/// Build metadata is dropped: it takes no part in order, URLs or file names.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Version {
+    pub numbers: [u64; 3],
+    pub prerelease: Vec<Label>,
+}
+
+/// In this order because numbers sort before words.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Label {
+    Number(u64),
+    Word(String),
+}
+
+/// JavaScript's largest exact integer.
+const LARGEST: u64 = (1 << 53) - 1;
+
+impl Version {
+    pub fn parse(text: &str) -> Option<Self> {
+        let (core, prerelease) = split_prerelease(text.strip_prefix('v').unwrap_or(text))?;
+        let numbers: Vec<_> = core.split('.').map(number).collect::<Option<_>>()?;
+        Some(Self { numbers: numbers.try_into().ok()?, prerelease })
+    }
+
+    pub fn major(&self) -> u64 {
+        self.numbers[0]
+    }
+}
+
+pub(super) fn number(text: &str) -> Option<u64> {
+    let plain = text.bytes().all(|b| b.is_ascii_digit()) && (text == "0" || !text.starts_with('0'));
+    text.parse().ok().filter(|number| plain && *number <= LARGEST)
+}
+
+/// Splits `1.2.3-rc.1+build` into `1.2.3` and its labels.
+pub(super) fn split_prerelease(text: &str) -> Option<(&str, Vec<Label>)> {
+    let is_word = |word: &str| {
+        !word.is_empty() && word.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-')
+    };
+    let (text, build) = text.split_once('+').unwrap_or((text, "0"));
+    if !build.split('.').all(is_word) {
+        return None;
+    }
+    let Some((core, labels)) = text.split_once('-') else { return Some((text, Vec::new())) };
+    let label = |word: &str| match number(word) {
+        Some(number) => Some(Label::Number(number)),
+        None if word.starts_with('0') && word.bytes().all(|b| b.is_ascii_digit()) => None,
+        None => is_word(word).then(|| Label::Word(word.to_owned())),
+    };
+    Some((core, labels.split('.').map(label).collect::<Option<_>>()?))
+}
+
+impl Ord for Version {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let key = |version: &Self| (version.numbers, version.prerelease.is_empty());
+        key(self).cmp(&key(other)).then_with(|| self.prerelease.cmp(&other.prerelease))
+    }
+}
+
+impl PartialOrd for Version {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [major, minor, patch] = self.numbers;
+        write!(f, "{major}.{minor}.{patch}")?;
+        for (index, label) in self.prerelease.iter().enumerate() {
+            f.write_str(if index == 0 { "-" } else { "." })?;
+            match label {
+                Label::Number(number) => write!(f, "{number}")?,
+                Label::Word(word) => f.write_str(word)?,
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,154 @@
+//! The next output, put together beside the present one, which it replaces only when complete.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use super::record::{FileSeal, LockfileSeal, Record, to_json};
+use super::{DRAFT, OWNED, RECORD, foreign, mode, swap};
+use crate::digest::Sha512;
+use crate::error::{IoContext, Kind, Result};
+use crate::scratch;
+use crate::source::InnerPath;
+
+const WORK: &str = "work";
+
+pub struct Draft {
+    output: PathBuf,
+    /// The folders that were made for the output, innermost first; a failed run removes them.
+    created: Vec<PathBuf>,
+    earlier: Record,
+    record: Record,
+    _lock: File,
+}
+
+impl Draft {
+    /// Blocks while another run holds `output`.
+    pub fn begin(output: &Path) -> Result<Self> {
+        let output = std::path::absolute(output).at("find", output)?;
+        let (created, lock) = loop {
+            let missing = output.ancestors().take_while(|folder| !folder.exists());
+            let created: Vec<_> = missing.map(Path::to_owned).collect();
+            fs::create_dir_all(&output).at("create the output folder", &output)?;
+            for folder in &created {
+                fs::set_permissions(folder, mode(true)).at("create", folder)?;
+            }
+            if let Some(lock) = swap::lock(&output)? {
+                break (created, lock);
+            }
+        };
+        swap::finish(&output)?;
+        let earlier = Record::read(&output)?.unwrap_or_else(Record::new);
+        foreign::check(&output, &earlier)?;
+
+        // A killed run leaves its draft behind.
+        let folder = output.join(DRAFT);
+        swap::refuse_symlink(&folder)?;
+        let names = fs::read_dir(&folder).into_iter().flatten().flatten().map(|e| e.file_name());
+        let is_ours = |name: &str| [WORK, swap::NEW, "old", "journal.partial"].contains(&name);
+        if names.into_iter().any(|name| !name.to_str().is_some_and(is_ours)) {
+            return Err(foreign::in_the_way(&folder));
+        }
+        scratch::remove(&folder);
+        let draft = Self { output, created, earlier, record: Record::new(), _lock: lock };
+        for folder in [draft.work(), draft.new_root()] {
+            fs::create_dir_all(&folder).at("create", &folder)?;
+        }
+        Ok(draft)
+    }
+
+    /// Room for work in progress, on the output's file system.
+    pub fn work(&self) -> PathBuf {
+        self.output.join(DRAFT).join(WORK)
+    }
+
+    fn new_root(&self) -> PathBuf {
+        self.output.join(DRAFT).join(swap::NEW)
+    }
+
+    pub fn add_folder(&mut self, path: &InnerPath) -> Result<()> {
+        for folder in path.lineage().into_iter().skip(1) {
+            let on_disk = self.new_root().join(&folder);
+            if self.record.folders.insert(folder) {
+                fs::create_dir(&on_disk)
+                    .and_then(|()| fs::set_permissions(&on_disk, mode(true)))
+                    .at("create", &on_disk)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves a verified file in from [`Self::work`].
+    pub fn adopt(
+        &mut self,
+        path: InnerPath,
+        file: &Path,
+        sha512: Sha512,
+        package: &str,
+    ) -> Result<()> {
+        let seal = FileSeal { sha512, package: Some(package.to_owned()) };
+        self.place(path, seal, false, |target| fs::rename(file, target))
+    }
+
+    pub fn write(&mut self, path: InnerPath, bytes: &[u8], package: Option<&str>) -> Result<()> {
+        let seal = FileSeal { sha512: Sha512::of(bytes), package: package.map(str::to_owned) };
+        self.place(path, seal, bytes.starts_with(b"#!"), |target| fs::write(target, bytes))
+    }
+
+    fn place(
+        &mut self,
+        path: InnerPath,
+        seal: FileSeal,
+        executable: bool,
+        create: impl FnOnce(&Path) -> std::io::Result<()>,
+    ) -> Result<()> {
+        match self.record.files.get(&path) {
+            Some(other) if other.sha512 == seal.sha512 => return Ok(()),
+            Some(other) => {
+                return Err(Kind::Rejected
+                    .error(format!("two different files need the name `{path}`"))
+                    .items([other, &seal].into_iter().filter_map(|seal| seal.package.as_ref()))
+                    .hint("fetch these projects into separate outputs"));
+            }
+            None => self.add_folder(&path.parent().unwrap_or_default())?,
+        }
+        let target = self.new_root().join(&path);
+        create(&target)
+            .and_then(|()| fs::set_permissions(&target, mode(executable)))
+            .at("write", &target)?;
+        self.record.files.insert(path, seal);
+        Ok(())
+    }
+
+    pub fn seal_lockfile(&mut self, path: InnerPath, seal: LockfileSeal) {
+        self.record.lockfiles.insert(path, seal);
+    }
+
+    pub fn publish(self) -> Result<()> {
+        let new = self.new_root();
+        let record = new.join(RECORD);
+        fs::write(&record, to_json(&self.record)?)
+            .and_then(|()| fs::set_permissions(&record, mode(false)))
+            .at("write", &record)?;
+        let mut retired = Vec::new();
+        for part in OWNED.into_iter().filter(|part| self.output.join(part).is_dir()) {
+            let was_ours = self.earlier.folders.contains(&InnerPath::root().child(part));
+            if was_ours || new.join(part).exists() {
+                foreign::carry_over(&self.output, part, &self.earlier, &new)?;
+                retired.extend((!new.join(part).exists()).then_some(part));
+            }
+        }
+        swap::commit(&self.output, &retired)
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if !swap::is_under_way(&self.output) {
+            scratch::remove(&self.output.join(DRAFT));
+        }
+        // This removes only empty folders, so a published output stays.
+        for folder in &self.created {
+            fs::remove_dir(folder).unwrap_or_default();
+        }
+    }
+}

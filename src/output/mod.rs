@@ -1,0 +1,26 @@
+//! The output folder: its layout, how it is replaced, and how it is read back. It knows no Yarn.
+
+mod draft;
+pub mod environment;
+mod foreign;
+pub mod record;
+mod swap;
+pub mod verify;
+
+pub use draft::Draft;
+
+pub const SBOM: &str = "bom.json";
+pub const BUILD_CONFIG: &str = ".build-config.json";
+pub const RECORD: &str = ".prefetch-record.json";
+
+/// All that a fetch may replace. Other tools' files and folders beside these are never touched.
+const OWNED: [&str; 7] =
+    ["deps/yarn", "deps/yarn-classic", "deps/corepack", "deps/bin", SBOM, BUILD_CONFIG, RECORD];
+
+/// Where the next output is put together; inside the output, so that a rename can publish it.
+const DRAFT: &str = ".prefetch-draft";
+
+/// A file's or folder's permissions, whatever the umask: builds seldom run as the user who fetched.
+fn mode(executable: bool) -> std::fs::Permissions {
+    std::os::unix::fs::PermissionsExt::from_mode(if executable { 0o755 } else { 0o644 })
+}

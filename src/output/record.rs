@@ -1,0 +1,102 @@
+//! The list of everything that a fetch wrote, which seals the output.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::ErrorKind;
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::RECORD;
+use crate::digest::Sha512;
+use crate::error::{Error, IoContext, Kind, Result};
+use crate::source::InnerPath;
+
+const VERSION: u64 = 1;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Record {
+    version: u64,
+    pub lockfiles: BTreeMap<InnerPath, LockfileSeal>,
+    pub folders: BTreeSet<InnerPath>,
+    pub files: BTreeMap<InnerPath, FileSeal>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct FileSeal {
+    pub sha512: Sha512,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub package: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LockfileSeal {
+    /// Of the text with Unix line ends.
+    pub sha512: Sha512,
+    /// For each package, a short hash of what pins it; this lets `verify` name what changed.
+    pub entries: BTreeMap<String, String>,
+}
+
+impl LockfileSeal {
+    pub fn new(text: &str, pins: impl Iterator<Item = (String, String)>) -> Self {
+        Self {
+            sha512: Sha512::of(text.replace("\r\n", "\n")),
+            entries: pins.map(|(package, pin)| (package, Sha512::of(pin).short(16))).collect(),
+        }
+    }
+}
+
+impl Record {
+    pub(super) fn new() -> Self {
+        Self {
+            version: VERSION,
+            lockfiles: BTreeMap::new(),
+            folders: BTreeSet::new(),
+            files: BTreeMap::new(),
+        }
+    }
+
+    pub(super) fn read(output: &Path) -> Result<Option<Self>> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u64,
+        }
+        let path = output.join(RECORD);
+        match read_json::<Versioned>(&path)? {
+            Some(Versioned { version }) if version != VERSION => Err(Kind::UnexpectedFormat
+                .error(format!("`{}` has format version {version}", path.display()))
+                .hint("use the newer release of `prefetch` that wrote it")),
+            _ => read_json(&path),
+        }
+    }
+}
+
+pub(super) fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    let damaged = |cause: &dyn std::fmt::Display| {
+        Kind::UnexpectedFormat
+            .error(format!("cannot parse `{}`", path.display()))
+            .cause(cause)
+            .hint("the output is damaged; remove it and run `prefetch fetch-deps` again")
+    };
+    match path.metadata() {
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            Ok(None)
+        }
+        Ok(metadata) if !metadata.is_file() => Err(damaged(&"it is not a regular file")),
+        _ => {
+            let bytes = std::fs::read(path).at("read", path)?;
+            serde_json::from_slice(&bytes).map(Some).map_err(|cause| damaged(&cause))
+        }
+    }
+}
+
+pub(super) fn not_an_output(output: &Path, missing: &str) -> Error {
+    Kind::Usage
+        .error(format!("`{}` is not an output folder: it has no `{missing}`", output.display()))
+        .hint("pass the folder that `prefetch fetch-deps --output` wrote")
+}
+
+pub fn to_json(value: &impl Serialize) -> Result<String> {
+    let json = serde_json::to_string_pretty(value);
+    Ok(json.map_err(|cause| Kind::Unexpected.error("cannot write JSON").cause(cause))? + "\n")
+}

@@ -1,0 +1,99 @@
+//! Swaps a finished draft into the output folder.
+//!
+//! The folder is shared with other tools, so its parts are renamed one by one. A journal written
+//! first makes that safe: whichever command next opens the folder finishes an interrupted swap.
+
+use std::fs::{self, File, TryLockError};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use super::{DRAFT, OWNED, mode};
+use crate::error::{IoContext, Kind, Result};
+
+pub(super) const NEW: &str = "new";
+const OLD: &str = "old";
+const JOURNAL: &str = "journal-v1";
+
+/// Holds the output folder against other runs. `None` if the folder vanished during the wait.
+pub(super) fn lock(output: &Path) -> Result<Option<File>> {
+    let folder = match File::open(output) {
+        Err(gone) if gone.kind() == std::io::ErrorKind::NotFound => return Ok(None),
+        folder => folder.at("open", output)?,
+    };
+    match folder.try_lock() {
+        Err(TryLockError::WouldBlock) => {
+            tracing::info!("waiting for another run to finish with `{}`", output.display());
+            folder.lock().at("lock", output)?;
+        }
+        Err(TryLockError::Error(cause)) => tracing::debug!("the output cannot be locked: {cause}"),
+        Ok(()) => {}
+    }
+    let held = folder.metadata().at("open", output)?;
+    Ok(output.metadata().is_ok_and(|named| named.ino() == held.ino()).then_some(folder))
+}
+
+/// Readies the output for reading; it stays as it is while the returned lock lives.
+pub(super) fn settle(output: &Path) -> Result<Option<File>> {
+    let lock = if output.is_dir() { lock(output)? } else { None };
+    finish(output)?;
+    Ok(lock)
+}
+
+/// Replaces the parts that the draft has, and removes those in `retired`.
+pub(super) fn commit(output: &Path, retired: &[&str]) -> Result<()> {
+    let draft = output.join(DRAFT);
+    let pending = draft.join("journal.partial");
+    fs::write(&pending, retired.join("\n")).at("write", &pending)?;
+    // Renaming may need room in a folder, but this is the last step that needs new blocks.
+    for parent in [draft.join(OLD).join("deps"), output.join("deps")] {
+        if !parent.exists() {
+            fs::create_dir_all(&parent)
+                .and_then(|()| fs::set_permissions(&parent, mode(true)))
+                .at("create", &parent)?;
+        }
+    }
+    fs::rename(&pending, draft.join(JOURNAL)).at("write", &pending)?;
+    finish(output)
+}
+
+/// Does nothing unless a swap is under way. Every step can be repeated.
+pub(super) fn finish(output: &Path) -> Result<()> {
+    let draft = output.join(DRAFT);
+    if !is_under_way(output) {
+        return Ok(());
+    }
+    for folder in [&output.join("deps"), &draft, &draft.join(NEW), &draft.join(NEW).join("deps")] {
+        refuse_symlink(folder)?;
+    }
+    refuse_symlink(&draft.join(OLD))?;
+    refuse_symlink(&draft.join(OLD).join("deps"))?;
+    let journal = draft.join(JOURNAL);
+    let retired = fs::read_to_string(&journal).at("read", &journal)?;
+    for part in OWNED {
+        let (current, new) = (output.join(part), draft.join(NEW).join(part));
+        let is_replaced = new.exists();
+        if (is_replaced || retired.lines().any(|line| line == part)) && current.exists() {
+            fs::rename(&current, draft.join(OLD).join(part)).at("replace", &current)?;
+        }
+        if is_replaced {
+            fs::rename(&new, &current).at("replace", &current)?;
+        }
+    }
+    fs::remove_file(&journal).at("remove", &journal)?;
+    crate::scratch::remove(&draft);
+    Ok(())
+}
+
+pub(super) fn is_under_way(output: &Path) -> bool {
+    output.join(DRAFT).join(JOURNAL).is_file()
+}
+
+/// The output may lie in the repository, which could point one of our folders anywhere.
+pub(super) fn refuse_symlink(path: &Path) -> Result<()> {
+    if !path.is_symlink() {
+        return Ok(());
+    }
+    Err(Kind::Usage
+        .error(format!("`{}` is a symlink, and nothing is written through one", path.display()))
+        .hint("remove it, or choose another `--output`"))
+}

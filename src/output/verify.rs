@@ -1,0 +1,78 @@
+//! Compares an output folder with its record.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::record::{LockfileSeal, Record, not_an_output};
+use super::{DRAFT, RECORD, foreign, swap};
+use crate::digest::Sha512;
+use crate::error::{IoContext, Result};
+use crate::source::InnerPath;
+
+pub struct Verdict {
+    pub record: Record,
+    /// One line for each changed, missing or extra file.
+    pub faults: Vec<String>,
+}
+
+pub fn files(output: &Path) -> Result<Verdict> {
+    let _lock = swap::settle(output)?;
+    let record = Record::read(output)?.ok_or_else(|| not_an_output(output, RECORD))?;
+    let found =
+        foreign::walk(output, &InnerPath::root(), |folder| record.folders.contains(folder))?;
+    let mut faults = Vec::new();
+    for (path, seal) in &record.files {
+        let on_disk = output.join(path);
+        let fault = if found.binary_search(&(path.clone(), false)).is_err() {
+            "missing"
+        } else if on_disk.is_symlink()
+            || !on_disk.is_file()
+            || Sha512::of_file(&on_disk).at("read", &on_disk)? != seal.sha512
+        {
+            "changed"
+        } else {
+            continue;
+        };
+        faults.push(match &seal.package {
+            Some(package) => format!("{fault}: `{package}` ({path})"),
+            None => format!("{fault}: {path}"),
+        });
+    }
+    let is_there = |folder: &InnerPath| found.binary_search(&(folder.clone(), true)).is_ok();
+    for folder in &record.folders {
+        let parent = folder.parent().unwrap_or_default();
+        if !is_there(folder) && (parent.is_root() || is_there(&parent)) {
+            faults.push(format!("missing: {folder}/"));
+        }
+    }
+    for (path, is_folder) in &found {
+        let is_listed = if *is_folder {
+            record.folders.contains(path)
+        } else {
+            record.files.contains_key(path)
+        };
+        if !is_listed && ![RECORD, DRAFT].contains(&path.as_str()) {
+            faults.push(format!("extra: {path}{}", if *is_folder { "/" } else { "" }));
+        }
+    }
+    Ok(Verdict { record, faults })
+}
+
+/// One line for each way that a lockfile has changed since the fetch.
+pub fn lockfile(path: &InnerPath, then: &LockfileSeal, now: &LockfileSeal) -> Vec<String> {
+    let packages: BTreeSet<_> = then.entries.keys().chain(now.entries.keys()).collect();
+    let describe = |package: &String| {
+        let change = match (then.entries.get(package), now.entries.get(package)) {
+            (then, now) if then == now => return None,
+            (None, _) => "was added to",
+            (_, None) => "was removed from",
+            _ => "is pinned differently in",
+        };
+        Some(format!("stale: `{package}` {change} `{path}`"))
+    };
+    let mut faults: Vec<_> = packages.into_iter().filter_map(describe).collect();
+    if faults.is_empty() && then.sha512 != now.sha512 {
+        faults.push(format!("stale: `{path}` has changed"));
+    }
+    faults
+}

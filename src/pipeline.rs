@@ -1,0 +1,126 @@
+//! One fetch, from the request to the published output.
+//!
+//! ```text
+//! source ─► read and vet ─► fetch ─► Yarn confirms ─► describe ─► publish
+//! ```
+//!
+//! Every project is vetted before anything is downloaded, and only the last step changes the output.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use tokio::sync::Semaphore;
+
+use crate::error::{Kind, Result};
+use crate::net::Client;
+use crate::output::environment::BuildConfig;
+use crate::output::record::to_json;
+use crate::output::{BUILD_CONFIG, Draft, SBOM};
+use crate::request::Request;
+use crate::sbom::{Heading, Sbom};
+use crate::source::git::Origin;
+use crate::source::{InnerPath, Source};
+use crate::store::Store;
+use crate::warning::Warning;
+use crate::yarn::{self, Project, Tally};
+
+/// The caller's display of how far the downloads have come.
+pub trait Progress {
+    fn start(&self, total: usize);
+    fn advance(&self);
+    fn finish(&self);
+}
+
+/// What the projects of one run share.
+pub struct Context<'a> {
+    pub request: &'a Request,
+    pub source: &'a Source,
+    pub client: Client,
+    pub store: Arc<Store>,
+    /// A folder for work in progress, which goes away with the run.
+    pub work: std::path::PathBuf,
+    pub progress: &'a dyn Progress,
+    lanes: [Semaphore; 2],
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        request: &'a Request,
+        source: &'a Source,
+        work: std::path::PathBuf,
+        progress: &'a dyn Progress,
+    ) -> Self {
+        let Request { config, network, .. } = request;
+        let client =
+            Client::new(network.access.clone(), config.timing, config.limits, work.clone());
+        let store = Arc::new(Store::open(request.store.as_deref()));
+        // A large job spreads its own work over the cores, so two at a time keep them all busy.
+        let lanes = [Semaphore::new(cores()), Semaphore::new(cores().min(2))];
+        Self { request, source, client, store, work, progress, lanes }
+    }
+
+    /// Runs CPU-bound work off the event loop. Large jobs have a lane of their own, so that they
+    /// never queue behind a thousand small ones and end the run alone.
+    pub async fn compute<T: Send + 'static>(
+        &self,
+        bytes: u64,
+        job: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        const LARGE: u64 = 1 << 20;
+        let _turn = self.lanes[usize::from(bytes >= LARGE)].acquire().await;
+        blocking(job).await
+    }
+
+    /// How many packages are in flight at once. Each can hold a socket and a few files open.
+    pub fn concurrency(&self) -> usize {
+        let files = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+        let affordable =
+            files.and_then(|files| usize::try_from(files / 8).ok()).unwrap_or(usize::MAX);
+        self.request.config.concurrency.get().min(affordable.max(1))
+    }
+}
+
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
+}
+
+pub async fn blocking<T: Send + 'static>(
+    job: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let outcome = tokio::task::spawn_blocking(job).await;
+    outcome.map_err(|cause| Kind::Unexpected.error("a worker thread failed").cause(cause))?
+}
+
+pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> {
+    let heading = Heading::new(None)?;
+    let source = Source::open(&request.source, request.config.limits)?;
+    let mut projects = Vec::new();
+    for input in &request.projects {
+        projects.push(Project::read(&source, input, request).await?);
+    }
+    let variables = yarn::environment::variables(&projects, request, &source);
+
+    let output = request.output.clone();
+    let (draft, origin) =
+        tokio::join!(blocking(move || Draft::begin(&output)), Origin::of(&source));
+    let mut draft = draft?;
+    if origin.is_none() {
+        Warning::NoGitOrigin.emit(
+            "the source is not a git checkout with a commit and an `origin`, \
+             so local packages get no `vcs_url` in the SBOM",
+        );
+    }
+    let context = Context::new(request, &source, draft.work(), progress);
+    let mut sbom = Sbom::new();
+    let tally = yarn::fetch(&projects, &context, origin.as_ref(), &mut draft, &mut sbom).await?;
+
+    let documents = [
+        (SBOM, to_json(&sbom.render(request.sbom_format, &heading))?),
+        (BUILD_CONFIG, to_json(&BuildConfig::new(variables))?),
+    ];
+    for (name, json) in documents {
+        draft.write(InnerPath::root().child(name), json.as_bytes(), None)?;
+    }
+    draft.publish()?;
+    Ok(tally)
+}

@@ -1,0 +1,169 @@
+//! The configuration's keys, types and defaults.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::ValueEnum;
+
+use super::config_layers::{self, Setting};
+use super::{Mode, variable};
+use crate::error::{Kind, Result};
+use crate::limits::Limits;
+use crate::net::{RegistryUrl, Timing};
+use crate::secret::Secret;
+
+#[derive(Debug)]
+pub struct Config {
+    pub mode: Mode,
+    pub berry_enabled: bool,
+    pub registry: Option<RegistryUrl>,
+    pub proxy_url: Option<RegistryUrl>,
+    pub proxy_login: Option<(String, Secret)>,
+    pub timing: Timing,
+    pub ca_file: Option<PathBuf>,
+    pub client_cert: Option<PathBuf>,
+    pub client_key: Option<PathBuf>,
+    pub concurrency: NonZeroUsize,
+    pub subprocess_timeout: Duration,
+    pub hermeto_markers: bool,
+    pub cache_dir: Option<PathBuf>,
+    pub limits: Limits,
+    /// Every key with the value in force, for `prefetch config`.
+    pub effective: BTreeMap<&'static str, String>,
+}
+
+impl Config {
+    /// `source` is the untrusted folder, where no configuration file is looked for.
+    pub fn load(file: Option<&Path>, source: Option<&Path>) -> Result<Self> {
+        let mut keys =
+            Keys { given: config_layers::read(file, source)?, effective: BTreeMap::new() };
+        let mut limits = Limits::default();
+        for limit in limits.all_mut() {
+            limit.value = keys.required(limit.key, &limit.value.to_string(), whole_number)?;
+        }
+        let login = keys.optional("yarn.proxy_login", text)?;
+        let password = keys.optional("yarn.proxy_password", |text| Ok(Secret::new(text)))?;
+        if password.is_some() {
+            keys.effective.insert("yarn.proxy_password", "***".to_owned());
+        }
+        let config = Self {
+            mode: keys.required("mode", "strict", mode)?,
+            berry_enabled: keys.required("yarn.enabled", "true", boolean)?,
+            registry: keys.optional("yarn.registry", str::parse)?,
+            proxy_url: keys.optional("yarn.proxy_url", str::parse)?,
+            proxy_login: login.clone().zip(password.clone()),
+            timing: Timing {
+                connect: keys.required("http.connect_timeout", "30", seconds)?,
+                read: keys.required("http.read_timeout", "300", seconds)?,
+                total: keys.required("http.total_timeout", "900", seconds)?,
+                retries: keys.required("http.max_retries", "5", whole_number)?,
+            },
+            ca_file: keys.optional("http.ca_file", path)?,
+            client_cert: keys.optional("http.client_cert", path)?,
+            client_key: keys.optional("http.client_key", path)?,
+            concurrency: keys.required("runtime.concurrency_limit", "32", |text| {
+                text.parse().map_err(|_| "expected a whole number above 0".to_owned())
+            })?,
+            subprocess_timeout: keys.required("runtime.subprocess_timeout", "3600", seconds)?,
+            hermeto_markers: keys.required("sbom.hermeto_markers", "false", boolean)?,
+            cache_dir: keys.optional("cache.dir", path)?,
+            limits,
+            effective: keys.finish()?,
+        };
+        if login.is_some() != password.is_some() {
+            return Err(Kind::InvalidInput
+                .error("only one of `yarn.proxy_login` and `yarn.proxy_password` is set")
+                .hint("set both or neither"));
+        }
+        Ok(config)
+    }
+
+    /// `None` for a user who has no home.
+    pub fn store_dir(&self, flag: Option<PathBuf>) -> Option<PathBuf> {
+        flag.or_else(|| self.cache_dir.clone()).or_else(|| Some(user_cache()?.join("prefetch")))
+    }
+}
+
+pub fn user_cache() -> Option<PathBuf> {
+    let in_home = || Some(Path::new(&variable("HOME")?).join(".cache"));
+    variable("XDG_CACHE_HOME").map(PathBuf::from).or_else(in_home)
+}
+
+struct Keys {
+    given: BTreeMap<String, Setting>,
+    effective: BTreeMap<&'static str, String>,
+}
+
+type Parser<T> = fn(&str) -> Result<T, String>;
+
+impl Keys {
+    fn optional<T>(&mut self, key: &'static str, parse: Parser<T>) -> Result<Option<T>> {
+        let setting = self.given.remove(key);
+        self.effective.insert(key, setting.as_ref().map(|s| s.value.clone()).unwrap_or_default());
+        let Some(Setting { value, origin }) = setting.filter(|s| !s.value.is_empty()) else {
+            return Ok(None);
+        };
+        parse(&value).map(Some).map_err(|cause| {
+            Kind::InvalidInput
+                .error(format!("`{key}` cannot be `{value}`, as set in {origin}"))
+                .cause(cause)
+                .hint("correct it; `prefetch config` shows every key")
+        })
+    }
+
+    fn required<T>(&mut self, key: &'static str, default: &str, parse: Parser<T>) -> Result<T> {
+        if let Some(value) = self.optional(key, parse)? {
+            return Ok(value);
+        }
+        self.effective.insert(key, default.to_owned());
+        parse(default).map_err(|cause| Kind::Unexpected.error(cause))
+    }
+
+    fn finish(self) -> Result<BTreeMap<&'static str, String>> {
+        let Some((key, Setting { origin, .. })) = self.given.first_key_value() else {
+            return Ok(self.effective);
+        };
+        let section = key.split('.').next().unwrap_or_default();
+        let mut known: Vec<_> = self.effective.into_keys().collect();
+        if known.iter().any(|known| known.starts_with(section)) {
+            known.retain(|known| known.starts_with(section));
+        }
+        Err(Kind::InvalidInput
+            .error(format!("`{key}` is not a configuration key, but is set in {origin}"))
+            .hint(format!("use one of {}", known.join(", "))))
+    }
+}
+
+#[expect(clippy::unnecessary_wraps, reason = "it is a `Parser`")]
+fn text(text: &str) -> Result<String, String> {
+    Ok(text.to_owned())
+}
+
+fn path(value: &str) -> Result<PathBuf, String> {
+    text(value).map(PathBuf::from)
+}
+
+fn mode(text: &str) -> Result<Mode, String> {
+    Mode::from_str(text, true).map_err(|_| "expected `strict` or `permissive`".to_owned())
+}
+
+fn boolean(text: &str) -> Result<bool, String> {
+    match text.to_lowercase().as_str() {
+        "true" | "yes" | "on" | "1" => Ok(true),
+        "false" | "no" | "off" | "0" => Ok(false),
+        _ => Err("expected `true` or `false`".to_owned()),
+    }
+}
+
+fn whole_number(text: &str) -> Result<u64, String> {
+    text.replace('_', "").parse().map_err(|_| "expected a whole number".to_owned())
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    const YEAR: f64 = 365.0 * 24.0 * 3600.0;
+    let seconds = text.parse().ok().filter(|seconds: &f64| *seconds > 0.0);
+    let seconds = seconds.ok_or("expected a number of seconds above 0")?;
+    Ok(Duration::from_secs_f64(seconds.min(YEAR)))
+}

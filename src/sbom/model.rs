@@ -1,0 +1,137 @@
+//! The bill of materials. Everything is an ordered set, so merging is a union and output is sorted.
+
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::json;
+
+use super::Format;
+use super::carried::{self, Properties};
+
+pub const DEVELOPMENT: &str = "cdx:npm:package:development";
+pub const NOT_FETCHED: &str = "prefetch:not_fetched";
+pub const HERMETO_MARK: (&str, &str) = ("hermeto:found_by", "hermeto");
+
+/// Marks that hold for a merged component only if they held for every copy of it.
+const UNANIMOUS: [&str; 4] =
+    [DEVELOPMENT, NOT_FETCHED, "cdx:npm:package:bundled", "hermeto:pip:package:build-dependency"];
+
+#[derive(Default)]
+pub struct Sbom {
+    /// What made the document.
+    pub(super) tools: BTreeSet<Tool>,
+    /// By [`Component::id`].
+    pub(super) components: BTreeMap<String, Component>,
+    pub(super) properties: Properties,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Tool {
+    pub name: String,
+    pub version: Option<String>,
+    pub vendor: Option<String>,
+}
+
+#[derive(Clone, Default)]
+pub struct Component {
+    /// The purl, unless another tool's component has none.
+    pub id: String,
+    pub name: String,
+    pub version: Option<String>,
+    /// It runs the build, and is no part of the product.
+    pub is_build_tool: bool,
+    /// CycloneDX's name for the algorithm, and the hex digest.
+    pub hashes: BTreeSet<(String, String)>,
+    pub license: Option<License>,
+    pub properties: Properties,
+    /// The registry proxies that it came through.
+    pub proxies: BTreeSet<String>,
+    pub depends_on: BTreeSet<String>,
+    pub notes: BTreeSet<Note>,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub enum License {
+    Expression(String),
+    Name(String),
+}
+
+/// Another tool's free-text annotation.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Note {
+    /// In SPDX's form: `Organization: …`, `Person: …` or `Tool: …`.
+    pub(super) annotator: String,
+    pub(super) timestamp: String,
+    pub(super) text: String,
+}
+
+impl Sbom {
+    /// An empty document that names this program as its maker.
+    pub fn new() -> Self {
+        let version = Some(env!("CARGO_PKG_VERSION").to_owned());
+        let tool = Tool { name: "prefetch".to_owned(), version, vendor: None };
+        Self { tools: [tool].into(), ..Self::default() }
+    }
+
+    pub fn add(&mut self, component: Component) {
+        match self.components.entry(component.id.clone()) {
+            Entry::Vacant(slot) => drop(slot.insert(component)),
+            Entry::Occupied(mut slot) => slot.get_mut().merge(component),
+        }
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.tools.extend(other.tools);
+        self.properties.extend(other.properties);
+        other.components.into_values().for_each(|component| self.add(component));
+    }
+}
+
+impl Component {
+    pub fn purl(&self) -> Option<&str> {
+        Some(self.id.as_str()).filter(|id| id.starts_with("pkg:"))
+    }
+
+    pub fn set(&mut self, name: &str, value: impl Into<String>) {
+        self.properties.insert((name.to_owned(), value.into()));
+    }
+
+    pub fn add_patch(&mut self, url: &str) {
+        let pedigree = json!({"patches": [{"type": "unofficial", "diff": {"url": url}}]});
+        carried::add(&mut self.properties, Format::Cyclonedx, "pedigree", &pedigree);
+    }
+
+    fn merge(&mut self, other: Self) {
+        let (ours, theirs) = (&self.properties, &other.properties);
+        let holds = |property: &&(String, String)| {
+            !UNANIMOUS.contains(&property.0.as_str())
+                || (ours.contains(property) && theirs.contains(property))
+        };
+        self.properties = ours.union(theirs).filter(holds).cloned().collect();
+        match (&self.license, other.license) {
+            (None, license) => self.license = license,
+            (Some(ours), Some(theirs)) if *ours != theirs => {
+                let (License::Expression(text) | License::Name(text)) = theirs;
+                self.set("prefetch:other_license", text);
+            }
+            _ => {}
+        }
+        self.version = self.version.take().or(other.version);
+        self.is_build_tool &= other.is_build_tool;
+        self.hashes.extend(other.hashes);
+        self.proxies.extend(other.proxies);
+        self.depends_on.extend(other.depends_on);
+        self.notes.extend(other.notes);
+    }
+}
+
+impl License {
+    pub fn parse(text: &str) -> Self {
+        let mode = spdx::ParseMode { allow_deprecated: true, ..spdx::ParseMode::STRICT };
+        // A reference means something only inside the SPDX document that defines it.
+        let is_valid = spdx::Expression::parse_mode(text, mode).is_ok()
+            && !text.contains("Ref-")
+            && !text.contains("NOASSERTION");
+        if is_valid { Self::Expression(text.to_owned()) } else { Self::Name(text.to_owned()) }
+    }
+}

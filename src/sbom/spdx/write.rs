@@ -1,0 +1,139 @@
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::{Value, json};
+
+use super::{DOCUMENT, FORMAT, NAMED_LICENSE, ROOT, SPELLINGS, UNKNOWN, spdx_id};
+use crate::digest::Sha512;
+use crate::sbom::Heading;
+use crate::sbom::carried::{self, without_empty};
+use crate::sbom::model::{Component, License, Note, Sbom};
+
+/// SPDX requires a date, even where none was given.
+const NO_DATE: &str = "1970-01-01T00:00:00Z";
+
+pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
+    let date = heading.timestamp.as_deref().unwrap_or(NO_DATE);
+    let root = json!({"SPDXID": ROOT, "name": "", "versionInfo": "", "downloadLocation": UNKNOWN, "filesAnalyzed": false});
+    let packages = sbom.components.values().map(|component| package(component, date));
+    let mut document = json!({
+        "SPDXID": DOCUMENT,
+        "spdxVersion": "SPDX-2.3",
+        "dataLicense": "CC0-1.0",
+        "name": heading.name,
+        "creationInfo": {"created": date, "creators": creators(sbom)},
+        "packages": std::iter::once(root).chain(packages).collect::<Value>(),
+        "relationships": relationships(sbom),
+        "hasExtractedLicensingInfos": named_licenses(sbom),
+    });
+    let mut annotations = Vec::new();
+    for (name, value) in carried::restore(&sbom.properties, FORMAT, &mut document) {
+        annotations.push(property("prefetch", date, name, value));
+    }
+    append(&mut document["annotations"], annotations);
+    // The namespace has to be unique, and a hash of the content is also reproducible.
+    let hash = Sha512::of(document.to_string()).short(32);
+    document["documentNamespace"] = json!(format!("https://spdx.org/spdxdocs/prefetch-{hash}"));
+    without_empty(document)
+}
+
+fn creators(sbom: &Sbom) -> Vec<String> {
+    let tools = sbom.tools.iter().map(|tool| match &tool.version {
+        Some(version) => format!("Tool: {}-{version}", tool.name),
+        None => format!("Tool: {}", tool.name),
+    });
+    let vendors = sbom
+        .tools
+        .iter()
+        .filter_map(|tool| Some(format!("Organization: {}", tool.vendor.as_ref()?)));
+    tools.collect::<BTreeSet<_>>().into_iter().chain(vendors.collect::<BTreeSet<_>>()).collect()
+}
+
+fn package(component: &Component, date: &str) -> Value {
+    let checksum = |(algorithm, hex): &(String, String)| {
+        let spelling = SPELLINGS.iter().find(|(cyclonedx, _)| cyclonedx == algorithm);
+        json!({"algorithm": spelling.map_or(algorithm.as_str(), |pair| pair.1), "checksumValue": hex})
+    };
+    let purl = |purl| json!({"referenceCategory": "PACKAGE-MANAGER", "referenceType": "purl", "referenceLocator": purl});
+    let proxies = component.proxies.iter().map(String::as_str).collect::<Vec<_>>().join(";");
+    let mut object = json!({
+        "SPDXID": spdx_id(component),
+        "name": component.name,
+        "versionInfo": component.version,
+        "externalRefs": component.purl().into_iter().map(purl).collect::<Value>(),
+        "checksums": component.hashes.iter().map(checksum).collect::<Value>(),
+        "sourceInfo": Some(proxies).filter(|proxies| !proxies.is_empty()),
+        "licenseDeclared": component.license.as_ref().map(|license| match license {
+            License::Expression(expression) => expression.clone(),
+            License::Name(name) => license_id(name),
+        }),
+    });
+    let properties = carried::restore(&component.properties, FORMAT, &mut object);
+    // Policies take the annotator's name as the mark of who found the package.
+    let is_marked_by =
+        |tool: &&str| properties.iter().any(|(name, _)| *name == format!("{tool}:found_by"));
+    let tool = ["hermeto", "cachi2"].into_iter().find(is_marked_by).unwrap_or("prefetch");
+    let properties = properties.iter().map(|(name, value)| property(tool, date, name, value));
+    let notes = component
+        .notes
+        .iter()
+        .map(|Note { annotator, timestamp, text }| annotation(annotator, timestamp, text));
+    append(&mut object["annotations"], properties.chain(notes).collect());
+    if object["downloadLocation"].is_null() {
+        object["downloadLocation"] = json!(UNKNOWN);
+    }
+    if object["filesAnalyzed"].is_null() {
+        object["filesAnalyzed"] = json!(false);
+    }
+    without_empty(object)
+}
+
+fn append(list: &mut Value, items: Vec<Value>) {
+    match list {
+        Value::Array(list) => list.extend(items),
+        _ => *list = items.into(),
+    }
+}
+
+fn property(tool: &str, date: &str, name: &str, value: &str) -> Value {
+    // Some consumers compare this text exactly, spaces included.
+    let comment = format!(r#"{{"name": {}, "value": {}}}"#, json!(name), json!(value));
+    annotation(&format!("Tool: {tool}:jsonencoded"), date, &comment)
+}
+
+fn annotation(annotator: &str, date: &str, comment: &str) -> Value {
+    // SPDX allows whole seconds in UTC only; CycloneDX allows more spellings.
+    let time = humantime::parse_rfc3339_weak(date.trim_end_matches("+00:00"));
+    let date =
+        time.map_or(date.to_owned(), |time| humantime::format_rfc3339_seconds(time).to_string());
+    json!({"annotator": annotator, "annotationDate": date, "annotationType": "OTHER", "comment": comment})
+}
+
+fn relationships(sbom: &Sbom) -> Vec<Value> {
+    let relate = |from: &str, kind: &str, to: &str| json!({"spdxElementId": from, "relationshipType": kind, "relatedSpdxElement": to});
+    let ids: BTreeMap<_, _> = sbom.components.iter().map(|(id, c)| (id, spdx_id(c))).collect();
+    let mut all = vec![relate(DOCUMENT, "DESCRIBES", ROOT)];
+    for (component, id) in sbom.components.values().zip(ids.values()) {
+        all.push(if component.is_build_tool {
+            relate(id, "BUILD_TOOL_OF", ROOT)
+        } else {
+            relate(ROOT, "CONTAINS", id)
+        });
+        let targets = component.depends_on.iter().filter_map(|target| ids.get(target));
+        all.extend(targets.map(|target| relate(id, "DEPENDS_ON", target)));
+    }
+    all
+}
+
+fn named_licenses(sbom: &Sbom) -> Value {
+    let names = sbom.components.values().filter_map(|component| match &component.license {
+        Some(License::Name(name)) => Some(name),
+        _ => None,
+    });
+    let define =
+        |name: &String| json!({"licenseId": license_id(name), "name": name, "extractedText": name});
+    names.collect::<BTreeSet<_>>().into_iter().map(define).collect()
+}
+
+fn license_id(name: &str) -> String {
+    format!("{NAMED_LICENSE}{}", Sha512::of(name).short(16))
+}

@@ -1,0 +1,39 @@
+//! A temporary folder that goes away even while other threads are still writing into it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::error::{IoContext, Result};
+
+pub struct Scratch(PathBuf);
+
+impl Scratch {
+    /// A private folder in the system's temporary folder.
+    pub fn new() -> Result<Self> {
+        let parent = std::env::temp_dir();
+        let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
+        let folder = tempfile::Builder::new().prefix("prefetch-").permissions(private).tempdir();
+        let path = folder.and_then(|folder| folder.keep().canonicalize());
+        Ok(Self(path.at("create a temporary folder in", parent)?))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        remove(&self.0);
+    }
+}
+
+/// After a failure or a signal, a worker may add a file behind the sweep; so sweep again.
+pub fn remove(folder: &Path) {
+    for _ in 0..20 {
+        match fs::remove_dir_all(folder) {
+            Err(error) if error.kind() == std::io::ErrorKind::DirectoryNotEmpty => {}
+            _ => return,
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Keeps secrets out of everything that is printed or published.
+//!
+//! A [`Secret`] cannot be formatted. But a repository can splice a passed variable into a URL or a
+//! path, and a server can echo a token, so the terminal also runs every line through [`mask`].
+
+use std::fmt;
+use std::sync::{PoisonError, RwLock};
+
+/// Masking anything shorter would garble ordinary words.
+const SHORTEST_MASKED: usize = 6;
+
+static HIDDEN: RwLock<Vec<String>> = RwLock::new(Vec::new());
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn new(value: impl Into<String>) -> Self {
+        let value = value.into();
+        hide(&value);
+        Self(value)
+    }
+
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Secret(..)")
+    }
+}
+
+/// From now on `value` is masked, in the spellings that a URL gives it too.
+pub fn hide(value: &str) {
+    let mut spellings = vec![value.to_owned(), value.to_lowercase()];
+    if let Ok(mut url) = url::Url::parse("https://example.org") {
+        url.set_path(value);
+        spellings.push(url.path().trim_start_matches('/').to_owned());
+    }
+    let mut hidden = HIDDEN.write().unwrap_or_else(PoisonError::into_inner);
+    for spelling in spellings {
+        if spelling.len() >= SHORTEST_MASKED && !hidden.contains(&spelling) {
+            hidden.push(spelling);
+        }
+    }
+    hidden.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+}
+
+pub fn mask(text: &str) -> String {
+    let hidden = HIDDEN.read().unwrap_or_else(PoisonError::into_inner);
+    let masked = hidden.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "***"));
+    mask_logins(&masked)
+}
+
+/// Hides the `user:password` of every URL in `text`.
+fn mask_logins(text: &str) -> String {
+    let mut pieces = text.split("://");
+    let mut masked = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let host_end = piece.find(['/', ' ', '`', '"']).unwrap_or(piece.len());
+        masked.push_str("://");
+        match piece[..host_end].rfind('@') {
+            Some(at) if &piece[..at] != "git" => masked.extend(["***", &piece[at..]]),
+            _ => masked.push_str(piece),
+        }
+    }
+    masked
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_secret_is_masked_however_a_url_spells_it() {
+        let secret = Secret::new("Tok en-42");
+        assert_eq!(format!("{secret:?}"), "Secret(..)");
+        assert_eq!(mask("a Tok en-42 b Tok%20en-42 c tok en-42"), "a *** b *** c ***");
+    }
+
+    #[test]
+    fn logins_in_urls_are_masked() {
+        assert_eq!(mask("`https://me:p@ss@example.org/@s/n`"), "`https://***@example.org/@s/n`");
+        assert_eq!(mask("ssh://git@example.org/a"), "ssh://git@example.org/a");
+    }
+}

@@ -1,0 +1,106 @@
+//! What git knows of the source: where it came from, and which files it tracks.
+//!
+//! The checkout's `.git/config` is as untrusted as the rest, so only read-only plumbing runs, with
+//! the settings that could start a program switched off.
+
+use std::process::Stdio;
+use std::time::Duration;
+
+use tokio::process::Command;
+use url::Url;
+
+use super::{InnerPath, Source};
+
+/// Git blocks for ever on a FIFO in `.git`.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Debug)]
+pub struct Origin {
+    /// With no login in it.
+    url: Url,
+    commit: String,
+    /// From the repository's root to the source.
+    prefix: InnerPath,
+}
+
+impl Origin {
+    pub async fn of(source: &Source) -> Option<Self> {
+        let (head, remote) = tokio::join!(
+            git(source, &["rev-parse", "HEAD", "--show-prefix"]),
+            git(source, &["config", "--get", "remote.origin.url"]),
+        );
+        let head = head?;
+        let (commit, prefix) = head.split_once('\n')?;
+        Some(Self {
+            url: public_url(remote?.trim())?,
+            commit: commit.to_owned(),
+            prefix: InnerPath::root().join(prefix.trim_end_matches('\n')).ok()?,
+        })
+    }
+
+    /// `git+<url>@<commit>`
+    pub fn vcs_url(&self) -> String {
+        format!("git+{}@{}", self.url, self.commit)
+    }
+
+    pub fn locate(&self, path: &InnerPath) -> InnerPath {
+        self.prefix.child(path.as_str())
+    }
+}
+
+/// The tracked files under `folder`; `None` outside a checkout.
+pub async fn tracked(source: &Source, folder: &InnerPath) -> Option<Vec<String>> {
+    let listing = git(source, &["ls-files", "-z", "--", folder.as_str()]).await?;
+    Some(listing.split_terminator('\0').map(str::to_owned).collect())
+}
+
+async fn git(source: &Source, arguments: &[&str]) -> Option<String> {
+    let mut git = Command::new(which::which_global("git").ok()?);
+    git.args(["--no-pager", "--no-optional-locks", "--literal-pathspecs"]);
+    // CI checkouts often belong to another user; `safe.directory` guards what is off here anyway.
+    for setting in ["core.fsmonitor=false", "protocol.allow=never", "safe.directory=*"] {
+        git.args(["-c", setting]);
+    }
+    git.args(arguments).current_dir(source.root());
+    git.env_clear().env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "");
+    git.stdin(Stdio::null()).kill_on_drop(true);
+    let output = tokio::time::timeout(PATIENCE, git.output()).await.ok()?.ok()?;
+    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+/// A remote as a URL that is fit to publish. One on this machine has none.
+fn public_url(remote: &str) -> Option<Url> {
+    let mut url = match remote.split_once(':')? {
+        (_, rest) if rest.starts_with("//") => Url::parse(remote).ok()?,
+        (host, _) if host.contains('/') => return None,
+        (host, path) => {
+            Url::parse(&format!("ssh://{host}/{}", path.trim_start_matches('/'))).ok()?
+        }
+    };
+    // `git@` is the forge's shared account, and Hermeto keeps it.
+    if url.scheme() != "ssh" || url.username() != "git" {
+        url.set_username("").ok()?;
+    }
+    url.set_password(None).ok()?;
+    url.set_query(None);
+    url.set_fragment(None);
+    Some(url)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn remotes_lose_logins_and_local_paths() {
+        for (remote, expected) in [
+            ("https://me:pw@example.org/a.git?token=1", Some("https://example.org/a.git")),
+            ("git@example.org:a/b.git", Some("ssh://git@example.org/a/b.git")),
+            ("ssh://me@example.org:22/a", Some("ssh://example.org:22/a")),
+            ("/home/me/a", None),
+            ("file:///home/me/a", None),
+        ] {
+            assert_eq!(public_url(remote).as_ref().map(Url::as_str), expected, "{remote}");
+        }
+    }
+}

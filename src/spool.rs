@@ -1,0 +1,140 @@
+//! Bytes of any size with bounded memory: small ones stay in RAM, large ones go to a nameless file.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use crate::digest::CHUNK;
+
+pub struct Spool {
+    backing: Backing,
+    len: u64,
+}
+
+enum Backing {
+    Memory { bytes: Vec<u8>, capacity: usize, overflow: PathBuf },
+    File(File),
+}
+
+impl Spool {
+    /// Holds up to `capacity` bytes in memory, then moves to a file in `overflow`.
+    pub fn new(capacity: usize, overflow: &Path) -> Self {
+        let backing = Backing::Memory { bytes: Vec::new(), capacity, overflow: overflow.into() };
+        Self { backing, len: 0 }
+    }
+
+    /// An existing file, to read from.
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let file = File::open(path)?;
+        Ok(Self { len: file.metadata()?.len(), backing: Backing::File(file) })
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    pub fn all(&self) -> Range<u64> {
+        0..self.len
+    }
+
+    pub fn reader(&self) -> Reader<'_> {
+        Reader { spool: self, position: 0 }
+    }
+
+    /// Passes `range` to `each`, a piece at a time.
+    pub fn visit(
+        &self,
+        range: Range<u64>,
+        mut each: impl FnMut(&[u8]) -> io::Result<()>,
+    ) -> io::Result<()> {
+        if range.start > range.end || range.end > self.len {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        match &self.backing {
+            Backing::Memory { bytes, .. } => each(&bytes[index(range.start)..index(range.end)]),
+            Backing::File(file) => {
+                let mut buffer = vec![0; CHUNK.min(index(range.end - range.start))];
+                range.clone().step_by(CHUNK).try_for_each(|start| {
+                    let piece = &mut buffer[..CHUNK.min(index(range.end - start))];
+                    file.read_exact_at(piece, start)?;
+                    each(piece)
+                })
+            }
+        }
+    }
+
+    pub fn read(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.visit(range, |piece| bytes.write_all(piece))?;
+        Ok(bytes)
+    }
+
+    /// Up to `count` bytes from `start`.
+    pub fn peek(&self, start: u64, count: u64) -> io::Result<Vec<u8>> {
+        self.read(start.min(self.len)..start.saturating_add(count).min(self.len))
+    }
+
+    pub fn save(&self, path: &Path) -> io::Result<()> {
+        let mut file = File::create(path)?;
+        self.visit(self.all(), |piece| file.write_all(piece))
+    }
+}
+
+fn index(offset: u64) -> usize {
+    usize::try_from(offset).unwrap_or(usize::MAX)
+}
+
+impl Write for Spool {
+    fn write(&mut self, piece: &[u8]) -> io::Result<usize> {
+        match &mut self.backing {
+            Backing::Memory { bytes, capacity, .. } if bytes.len() + piece.len() <= *capacity => {
+                bytes.extend_from_slice(piece);
+            }
+            Backing::Memory { bytes, overflow, .. } => {
+                let mut file = tempfile::tempfile_in(overflow)?;
+                file.write_all(bytes)?;
+                file.write_all(piece)?;
+                self.backing = Backing::File(file);
+            }
+            Backing::File(file) => file.write_all(piece)?,
+        }
+        self.len += piece.len() as u64;
+        Ok(piece.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub struct Reader<'a> {
+    spool: &'a Spool,
+    position: u64,
+}
+
+impl Read for Reader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = match &self.spool.backing {
+            Backing::Memory { bytes, .. } => {
+                bytes.get(index(self.position)..).unwrap_or_default().read(buffer)?
+            }
+            Backing::File(file) => file.read_at(buffer, self.position)?,
+        };
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for Reader<'_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::End(offset) => self.spool.len.checked_add_signed(offset),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}

@@ -1,0 +1,118 @@
+//! The `key "value"` grammar of Yarn Classic's lockfile and `.yarnrc`.
+
+use std::collections::BTreeMap;
+
+use super::{Document, Node};
+use crate::error::Result;
+use crate::limits::Limits;
+
+/// A line with the lines indented under it. Several keys can share one value.
+#[derive(Debug)]
+pub struct Block {
+    pub line: usize,
+    pub keys: Vec<String>,
+    pub value: Node,
+}
+
+struct Line {
+    number: usize,
+    indent: usize,
+    keys: Vec<String>,
+    value: Option<String>,
+}
+
+pub fn has_header(text: &str) -> bool {
+    let mut comments = text.lines().take_while(|line| line.starts_with('#') || line.is_empty());
+    comments.any(|line| line.trim_start_matches('#').trim().starts_with("yarn lockfile v1"))
+}
+
+pub fn parse(document: &Document, limits: &Limits) -> Result<Node> {
+    Ok(to_map(blocks(document, limits)?))
+}
+
+pub fn blocks(document: &Document, limits: &Limits) -> Result<Vec<Block>> {
+    let subject = || format!("`{}`", document.name);
+    let (mut lines, mut keys) = (Vec::new(), 0);
+    for (index, text) in document.text.lines().enumerate() {
+        let line = read_line(index + 1, text).map_err(|why| document.fault_at(index + 1, why))?;
+        if let Some(line) = line {
+            keys += line.keys.len() as u64;
+            limits.yaml_nodes.check(keys, subject)?;
+            limits.yaml_depth.check(line.indent as u64 / 2, subject)?;
+            lines.push(line);
+        }
+    }
+    nest(&mut lines.into_iter().peekable(), 0).map_err(|(line, why)| document.fault_at(line, why))
+}
+
+type Lines = std::iter::Peekable<std::vec::IntoIter<Line>>;
+
+fn nest(lines: &mut Lines, indent: usize) -> Result<Vec<Block>, (usize, &'static str)> {
+    let mut blocks = Vec::new();
+    while let Some(line) = lines.next_if(|line| line.indent >= indent) {
+        if line.indent > indent {
+            return Err((line.number, "the indentation is not a step of two spaces"));
+        }
+        if indent > 0 && line.keys.len() > 1 {
+            return Err((line.number, "only a top-level entry can have several names"));
+        }
+        let value = match line.value {
+            Some(text) => Node::Text(text),
+            None => to_map(nest(lines, indent + 2)?),
+        };
+        blocks.push(Block { line: line.number, keys: line.keys, value });
+    }
+    Ok(blocks)
+}
+
+/// Outside a lockfile's top level a block has one key.
+fn to_map(blocks: Vec<Block>) -> Node {
+    let entries = blocks.into_iter().filter_map(|mut block| Some((block.keys.pop()?, block.value)));
+    Node::Map(entries.collect::<BTreeMap<_, _>>())
+}
+
+fn read_line(number: usize, text: &str) -> Result<Option<Line>, &'static str> {
+    let mut rest = text.trim_start_matches(' ');
+    let indent = text.len() - rest.len();
+    let is_over = |rest: &str| rest.trim().is_empty() || rest.trim_start().starts_with('#');
+    if is_over(rest) {
+        return Ok(None);
+    }
+    if rest.starts_with('\t') {
+        return Err("a tab indents");
+    }
+    let mut keys = vec![take_word(&mut rest)?];
+    while let Some(next) = rest.strip_prefix(',') {
+        rest = next;
+        keys.push(take_word(&mut rest)?);
+    }
+    let colon = rest.strip_prefix(':');
+    rest = colon.unwrap_or(rest);
+    let value = match (is_over(rest), colon) {
+        (true, Some(_)) => None,
+        (true, None) => return Err("a name has no value"),
+        (false, _) if rest.trim_start().starts_with('"') => Some(take_word(&mut rest)?),
+        (false, _) => std::mem::take(&mut rest).split(" #").next().map(|bare| bare.trim().into()),
+    };
+    if !is_over(rest) {
+        return Err("text follows the value");
+    }
+    Ok(Some(Line { number, indent, keys, value }))
+}
+
+fn take_word(rest: &mut &str) -> Result<String, &'static str> {
+    let text = rest.trim_start();
+    let (word, length) = if text.starts_with('"') {
+        let mut strings = serde_json::Deserializer::from_str(text).into_iter::<String>();
+        let word = strings.next().and_then(Result::ok).ok_or("a quoted string is malformed")?;
+        (word, strings.byte_offset())
+    } else {
+        let length = text.find([':', ' ', '\t', ',']).unwrap_or(text.len());
+        if length == 0 {
+            return Err("a name is missing");
+        }
+        (text[..length].to_owned(), length)
+    };
+    *rest = text[length..].trim_start();
+    Ok(word)
+}

@@ -1,0 +1,58 @@
+//! A value in one of Yarn's files, where every scalar is text.
+
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[serde(untagged)]
+pub enum Node {
+    #[default]
+    Empty,
+    Text(String),
+    List(Vec<Node>),
+    Map(BTreeMap<String, Node>),
+}
+
+impl Node {
+    /// The value under `key`; `Empty` if there is none.
+    pub fn get(&self, key: &str) -> &Self {
+        match self {
+            Self::Map(map) => map.get(key).unwrap_or(&Self::Empty),
+            _ => &Self::Empty,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        *self == Self::Empty
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// A list's items; any other value stands for a list of itself.
+    pub fn items(&self) -> &[Self] {
+        match self {
+            Self::Empty => &[],
+            Self::List(items) => items,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (&str, &Self)> {
+        let map = match self {
+            Self::Map(map) => Some(map),
+            _ => None,
+        };
+        map.into_iter().flatten().map(|(key, value)| (key.as_str(), value))
+    }
+
+    /// A map's entries whose values are text.
+    pub fn text_map(&self) -> BTreeMap<String, String> {
+        self.entries()
+            .filter_map(|(key, value)| Some((key.to_owned(), value.text()?.to_owned())))
+            .collect()
+    }
+}

@@ -1,0 +1,52 @@
+//! Warnings. Pipelines match on the ids, so an id never changes; `docs/errors.md` lists them.
+
+use std::fmt::Display;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Warning {
+    ChecksumMissing,
+    ClassicProduction,
+    ConfigFileInSource,
+    DeprecatedOption,
+    ForeignFilesKept,
+    HardenedModeInBuild,
+    InstallScriptDownloads,
+    LockfileVersionNewer,
+    NoGitOrigin,
+    OutputInsideProject,
+    PackageManagerFieldUnparseable,
+    PlatformsNarrowed,
+    PluginsDisabled,
+    StoreEntryDamaged,
+    StoreUnwritable,
+    YarnVariantInferred,
+    YarnVariantOverruled,
+}
+
+impl Warning {
+    fn id(self) -> &'static str {
+        match self {
+            Self::ChecksumMissing => "checksum_missing",
+            Self::ClassicProduction => "classic_production",
+            Self::ConfigFileInSource => "config_file_in_source",
+            Self::DeprecatedOption => "deprecated_option",
+            Self::ForeignFilesKept => "foreign_files_kept",
+            Self::HardenedModeInBuild => "hardened_mode_in_build",
+            Self::InstallScriptDownloads => "install_script_downloads",
+            Self::LockfileVersionNewer => "lockfile_version_newer",
+            Self::NoGitOrigin => "no_git_origin",
+            Self::OutputInsideProject => "output_inside_project",
+            Self::PackageManagerFieldUnparseable => "package_manager_field_unparseable",
+            Self::PlatformsNarrowed => "platforms_narrowed",
+            Self::PluginsDisabled => "plugins_disabled",
+            Self::StoreEntryDamaged => "store_entry_damaged",
+            Self::StoreUnwritable => "store_unwritable",
+            Self::YarnVariantInferred => "yarn_variant_inferred",
+            Self::YarnVariantOverruled => "yarn_variant_overruled",
+        }
+    }
+
+    pub fn emit(self, message: impl Display) {
+        tracing::warn!(id = self.id(), "{message}");
+    }
+}

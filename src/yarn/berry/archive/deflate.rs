@@ -1,0 +1,89 @@
+//! Raw deflate that equals Yarn's, byte for byte.
+//!
+//! Yarn 3 embeds stock zlib and Yarn 4 zlib-ng, which one exact release of zlib-rs matches. Both use
+//! `memLevel` 9, which no safe wrapper offers, so this is the crate's only `unsafe` code.
+#![expect(unsafe_code, reason = "this module wraps two zlib C interfaces")]
+
+use std::ffi::{c_int, c_uint};
+use std::io::{self, Write};
+use std::mem::MaybeUninit;
+use std::ops::Range;
+
+use crate::spool::Spool;
+
+const RAW_WINDOW_BITS: c_int = -15;
+const MEM_LEVEL: c_int = 9;
+const BUFFER: usize = 32 * 1024;
+
+pub type Deflate = fn(u8, &Spool, Range<u64>, &mut Spool) -> io::Result<()>;
+
+macro_rules! deflate_with {
+    ($name:ident, $zlib:ident) => {
+        pub fn $name(
+            level: u8,
+            input: &Spool,
+            range: Range<u64>,
+            output: &mut Spool,
+        ) -> io::Result<()> {
+            use $zlib::{
+                Z_BUF_ERROR, Z_DEFAULT_STRATEGY, Z_DEFLATED, Z_FINISH, Z_NO_FLUSH, Z_OK,
+                Z_STREAM_END, z_stream,
+            };
+            // zlib keeps a pointer to the stream, so it stays here and is used only through `stream`.
+            let mut storage = MaybeUninit::<z_stream>::zeroed();
+            let stream = storage.as_mut_ptr();
+            let size = c_int::try_from(size_of::<z_stream>()).map_err(io::Error::other)?;
+            // SAFETY: a zeroed stream asks for the default allocator, and `size` is its real size.
+            let status = unsafe {
+                let version = $zlib::zlibVersion();
+                $zlib::deflateInit2_(
+                    stream,
+                    level.into(),
+                    Z_DEFLATED,
+                    RAW_WINDOW_BITS,
+                    MEM_LEVEL,
+                    Z_DEFAULT_STRATEGY,
+                    version,
+                    size,
+                )
+            };
+            if status != Z_OK {
+                return Err(io::Error::other("zlib cannot start"));
+            }
+            let mut buffer = vec![0_u8; BUFFER];
+            let mut feed = |piece: &[u8], flush: c_int| -> io::Result<()> {
+                let length = |bytes: &[u8]| c_uint::try_from(bytes.len()).map_err(io::Error::other);
+                // SAFETY: the stream is initialised, and zlib has read all of `piece` when the loop ends.
+                unsafe {
+                    ((*stream).next_in, (*stream).avail_in) =
+                        (piece.as_ptr().cast_mut(), length(piece)?)
+                };
+                loop {
+                    // SAFETY: zlib writes at most `avail_out` bytes, which is the buffer's length.
+                    let (status, unused) = unsafe {
+                        ((*stream).avail_out, (*stream).next_out) =
+                            (length(&buffer)?, buffer.as_mut_ptr());
+                        ($zlib::deflate(stream, flush), (*stream).avail_out as usize)
+                    };
+                    if ![Z_OK, Z_STREAM_END, Z_BUF_ERROR].contains(&status) {
+                        return Err(io::Error::other("zlib cannot compress"));
+                    }
+                    output.write_all(&buffer[..BUFFER - unused])?;
+                    if unused > 0 || status == Z_STREAM_END {
+                        return Ok(());
+                    }
+                }
+            };
+            // Yarn feeds zlib pieces of this size.
+            let in_pieces =
+                |bytes: &[u8]| bytes.chunks(8192).try_for_each(|piece| feed(piece, Z_NO_FLUSH));
+            let outcome = input.visit(range, in_pieces).and_then(|()| feed(&[], Z_FINISH));
+            // SAFETY: the stream was initialised above, and is not used again.
+            unsafe { $zlib::deflateEnd(stream) };
+            outcome
+        }
+    };
+}
+
+deflate_with!(like_yarn_3, libz_sys);
+deflate_with!(like_yarn_4, libz_rs_sys);

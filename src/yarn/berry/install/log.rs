@@ -1,0 +1,113 @@
+//! Picks the lines that matter out of a failed install's output.
+
+use std::collections::BTreeSet;
+use std::process::ExitStatus;
+
+use serde::Deserialize;
+
+use crate::error::{Error, Kind};
+use crate::source::InnerPath;
+
+const MOST_SHOWN: usize = 20;
+const WRONG_CHECKSUM: &str = "YN0018";
+const FROZEN_LOCKFILE: &str = "YN0028";
+
+#[derive(Default)]
+pub struct Log {
+    errors: Vec<Record>,
+    /// Configuration errors and crashes are not JSON.
+    plain: Vec<String>,
+    unlocked: BTreeSet<String>,
+}
+
+#[derive(Deserialize)]
+struct Record {
+    #[serde(rename = "type")]
+    level: String,
+    #[serde(rename = "displayName", default)]
+    code: String,
+    data: String,
+}
+
+impl Log {
+    pub fn record(&mut self, line: &str) {
+        match serde_json::from_str::<Record>(line) {
+            Ok(record) => {
+                tracing::debug!("yarn: {}: {}", record.code, record.data);
+                self.errors.extend(Some(record).filter(|record| record.level == "error"));
+            }
+            Err(_) if line.trim().is_empty() => {}
+            Err(_) => {
+                tracing::debug!("yarn: {line}");
+                self.plain
+                    .extend(Some(line.trim().to_owned()).filter(|line| !line.starts_with("at ")));
+            }
+        }
+    }
+
+    pub fn unlocked(&mut self, descriptor: String) {
+        self.unlocked.insert(descriptor);
+    }
+
+    pub fn explain(self, status: ExitStatus, lockfile: &InnerPath) -> Error {
+        let with_code = |code| self.errors.iter().filter(move |record| record.code == code);
+        let stale = || {
+            Kind::Yarn
+                .error(format!("`{lockfile}` does not fit the project"))
+                .hint("run `yarn install` with the project's Yarn release, and commit the lockfile")
+        };
+        if with_code(WRONG_CHECKSUM).next().is_some() {
+            let package = |record: &Record| {
+                format!("`{}`", record.data.split(": ").next().unwrap_or_default())
+            };
+            return mismatch(with_code(WRONG_CHECKSUM).map(package).collect(), lockfile);
+        }
+        if !self.unlocked.is_empty() {
+            return stale().items(shorten(
+                self.unlocked.iter().map(|wanted| format!("it has no entry for `{wanted}`")),
+            ));
+        }
+        if with_code(FROZEN_LOCKFILE).next().is_some() {
+            return stale()
+                .items(shorten(with_code(FROZEN_LOCKFILE).map(|record| record.data.clone())));
+        }
+        // A stack trace follows the first line of an unexpected error.
+        let first_line = |record: &Record| {
+            format!("{}: {}", record.code, record.data.lines().next().unwrap_or_default())
+        };
+        let lines = self.errors.iter().filter(|record| record.code != "YN0000").map(first_line);
+        let lines: Vec<_> = lines.chain(self.plain).collect();
+        let hint = if lines.iter().any(|line| line.contains("ENOSPC")) {
+            "free some space on the output's disk and in the temporary folder"
+        } else if status.code().is_none() {
+            "Yarn was killed; check the memory limit"
+        } else {
+            "fix what Yarn reports; `--log-level debug` shows all of its output"
+        };
+        Kind::Yarn
+            .error(format!("Yarn failed ({status})"))
+            .items(shorten(lines.into_iter()))
+            .hint(hint)
+    }
+}
+
+pub fn mismatch(packages: Vec<String>, lockfile: &InnerPath) -> Error {
+    let error = match &packages[..] {
+        [package] => Kind::ChecksumMismatch
+            .error(format!("{package} does not match its checksum in `{lockfile}`")),
+        _ => Kind::ChecksumMismatch
+            .error(format!("these packages do not match their checksums in `{lockfile}`"))
+            .items(packages),
+    };
+    error.hint("find out why the package's content changed before you update the lockfile")
+}
+
+fn shorten(lines: impl Iterator<Item = String>) -> Vec<String> {
+    // A crash quotes a whole line of Yarn's minified source.
+    let mut lines: Vec<String> = lines.map(|line| line.chars().take(400).collect()).collect();
+    if lines.len() > MOST_SHOWN {
+        let hidden = lines.split_off(MOST_SHOWN).len();
+        lines.push(format!("and {hidden} more"));
+    }
+    lines
+}

@@ -1,0 +1,148 @@
+// The only plugin that Yarn loads during a prefetch. It takes away Yarn's subprocesses, network and
+// linker, and talks to `install/mod.rs` in lines of JSON on stdout and stdin.
+"use strict";
+
+const PATCHED = Symbol.for("prefetch.patched");
+// Ranges that Yarn would resolve by reading a path or running a program.
+const UNSAFE_IF_UNLOCKED = /^(?!npm:|jsr:|workspace:|catalog:).*[:/]/;
+
+function forbidSubprocesses(childProcess) {
+  const refuse = () => {
+    throw new Error("prefetch does not let Yarn start a program");
+  };
+  for (const name of ["exec", "execFile", "execFileSync", "execSync", "fork", "spawn", "spawnSync"]) {
+    childProcess[name] = refuse;
+  }
+  childProcess.ChildProcess.prototype.spawn = refuse;
+}
+
+function connect(readline) {
+  const waiting = new Map();
+  const commands = {};
+  let nextId = 0;
+  // Stdin keeps the process alive only while an answer is due.
+  const hold = () => (waiting.size > 0 ? process.stdin.ref() : process.stdin.unref());
+  const lines = readline.createInterface({ input: process.stdin });
+  lines.on("close", () => process.exit(1));
+  lines.on("line", (line) => {
+    const { command, id, value } = JSON.parse(line);
+    if (command) return commands[command](value);
+    waiting.get(id)(value);
+    waiting.delete(id);
+    hold();
+  });
+  hold();
+
+  const tell = (message) => process.stdout.write(`${JSON.stringify({ prefetch: message })}\n`);
+  const ask = (question) =>
+    new Promise((answered) => {
+      waiting.set(nextId, answered);
+      tell({ question: { id: nextId++, ...question } });
+      hold();
+    });
+  return { tell, ask, commands };
+}
+
+function wrap(prototype, method, wrapper) {
+  const original = prototype[method];
+  prototype[method] = function (...args) {
+    return wrapper(this, (...changed) => original.apply(this, changed.length ? changed : args), ...args);
+  };
+}
+
+function graphOf(project, structUtils) {
+  const { isVirtualLocator, devirtualizeLocator, stringifyLocator } = structUtils;
+  const name = (pkg) => stringifyLocator(isVirtualLocator(pkg) ? devirtualizeLocator(pkg) : pkg);
+  const packages = [...project.storedPackages.values()].filter((pkg) => !isVirtualLocator(pkg));
+  return packages.map((pkg) => {
+    const manifest = project.tryWorkspaceByLocator(pkg)?.manifest;
+    const node = { locator: name(pkg), dependencies: [], devDependencies: [] };
+    node.optional = project.conditionalLocators?.has(pkg.locatorHash) ?? false;
+    for (const { identHash, descriptorHash } of pkg.dependencies.values()) {
+      const target = project.storedPackages.get(project.storedResolutions.get(descriptorHash));
+      const isDev = manifest?.devDependencies.has(identHash) && !manifest.dependencies.has(identHash);
+      if (target) (isDev ? node.devDependencies : node.dependencies).push(name(target));
+    }
+    return node;
+  });
+}
+
+function takeOver(require) {
+  const { Cache, Project, structUtils, tgzUtils } = require("@yarnpkg/core");
+  const { npmConfigUtils } = require("@yarnpkg/plugin-npm");
+  const { NodeFS } = require("@yarnpkg/fslib");
+  const fs = require("fs");
+  forbidSubprocesses(require("child_process"));
+  const parent = connect(require("readline"));
+
+  wrap(Project.prototype, "resolveEverything", (project, resolve, { cache }) => {
+    const { configuration } = project;
+    const registryOf = (scope) => npmConfigUtils.getScopeRegistry(scope, { configuration });
+    parent.tell({ hello: { cacheKey: cache.cacheKey, registry: registryOf(null), jsr: registryOf("jsr") } });
+    parent.commands.builtinPatch = async (name) => {
+      const text = await configuration.firstHook((hooks) => hooks.getBuiltinPatch, project, name);
+      parent.tell({ builtinPatch: { name, text } });
+    };
+
+    // Yarn resolves first and compares with the lockfile afterwards, which is too late.
+    const locked = new Set(project.storedResolutions.keys());
+    wrap(Object.getPrototypeOf(configuration.makeResolver()), "getCandidates", (_, search, descriptor) => {
+      if (!locked.has(descriptor.descriptorHash) && !project.tryWorkspaceByDescriptor(descriptor)) {
+        parent.tell({ unlocked: structUtils.stringifyDescriptor(descriptor) });
+        if (UNSAFE_IF_UNLOCKED.test(descriptor.range)) throw new Error("it is not in the lockfile");
+      }
+      return search();
+    });
+    return resolve();
+  });
+
+  wrap(Project.prototype, "fetchEverything", async (project, fetch) => {
+    const skipped = new Set(await parent.ask({ about: { graph: graphOf(project, structUtils) } }));
+    const { storedResolutions, storedChecksums, disabledLocators } = project;
+    const isWanted = ([, hash]) => !skipped.has(structUtils.stringifyLocator(project.storedPackages.get(hash)));
+    project.storedResolutions = new Map([...storedResolutions].filter(isWanted));
+    project.storedChecksums = new Map(storedChecksums);
+    project.disabledLocators = new Set();
+    await fetch();
+    Object.assign(project, { storedResolutions, storedChecksums, disabledLocators });
+  });
+
+  wrap(Cache.prototype, "fetchPackageFromCache", ({ configuration }, fetch, locator, checksum, options) => {
+    if (!/^(npm|https?):/.test(locator.reference)) return fetch();
+    const loader = async () => {
+      const file = await parent.ask({ about: { tarball: structUtils.stringifyLocator(locator) } });
+      return tgzUtils.convertToZip(fs.readFileSync(file), {
+        configuration,
+        compressionLevel: configuration.get("compressionLevel"),
+        prefixPath: structUtils.getIdentVendorPath(locator),
+        stripComponents: 1,
+      });
+    };
+    return fetch(locator, checksum, { ...options, loader });
+  });
+
+  Project.prototype.linkEverything = async () => {};
+  Project.prototype.persistInstallStateFile = async () => {};
+
+  // Yarn hashes each zip in small reads, and a trip through the thread pool costs more than one.
+  for (const method of ["open", "read", "close"]) {
+    NodeFS.prototype[`${method}Promise`] = async function (...args) {
+      return this[`${method}Sync`](...args);
+    };
+  }
+
+  // Only Yarn's own hardened mode has a reason to ask for metadata.
+  return async (request, { configuration, target }) => {
+    if (!configuration.settings.has("enableHardenedMode") || !configuration.get("enableHardenedMode")) return request;
+    return async () => {
+      const file = await parent.ask({ about: { packument: decodeURIComponent(`${target}`.split("/").pop()) } });
+      return { statusCode: 200, headers: {}, body: fs.readFileSync(file) };
+    };
+  };
+}
+
+module.exports = {
+  name: "prefetch",
+  // Yarn calls this more than once.
+  factory: (require) => ({ hooks: { wrapNetworkRequest: (globalThis[PATCHED] ??= takeOver(require)) } }),
+};

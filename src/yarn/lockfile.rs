@@ -1,0 +1,84 @@
+//! Finds a project's lockfile, and tells from its content which generation wrote it.
+
+use super::variant::Variant;
+use super::{berry, classic};
+use crate::error::{Error, Kind, Result};
+use crate::output::record::LockfileSeal;
+use crate::source::{InnerPath, Source};
+use crate::text::{self, Document};
+
+const OTHER_LOCKFILES: [(&str, &str); 5] = [
+    ("package-lock.json", "npm"),
+    ("npm-shrinkwrap.json", "npm"),
+    ("pnpm-lock.yaml", "pnpm"),
+    ("bun.lock", "Bun"),
+    ("bun.lockb", "Bun"),
+];
+
+pub struct RawLockfile {
+    pub path: InnerPath,
+    pub bytes: Vec<u8>,
+    pub document: Document,
+    /// `None` if it holds nothing that tells.
+    pub variant: Option<Variant>,
+}
+
+impl RawLockfile {
+    pub fn read(source: &Source, path: InnerPath) -> Result<Self> {
+        let bytes = source.read(&path, source.limits.lockfile_size)?;
+        let bytes = bytes.ok_or_else(|| missing(source, &path))?;
+        let document = Document::decode(path.as_str(), &bytes, Kind::LockfileInvalid)?;
+        let text = &document.text;
+        if text.trim_start().starts_with('{') {
+            return Err(Kind::Rejected
+                .error(format!(
+                    "`{path}` is a JSON lockfile, as Yarn 6 writes; that is not supported"
+                ))
+                .hint("use Yarn 1, 3 or 4"));
+        }
+        let has_line = |start: &str| text.lines().any(|line| line.starts_with(start));
+        let variant = if has_line("__metadata:") || has_line("\"__metadata\":") {
+            Some(Variant::Berry)
+        } else {
+            (text::classic::has_header(text) || has_line("  version \""))
+                .then_some(Variant::Classic)
+        };
+        Ok(Self { path, bytes, document, variant })
+    }
+}
+
+/// The seal of the lockfile at `path`, as it is now.
+pub fn seal(source: &Source, path: &InnerPath) -> Result<LockfileSeal> {
+    let RawLockfile { document, variant, .. } = RawLockfile::read(source, path.clone())?;
+    Ok(match variant {
+        Some(Variant::Berry) => berry::Lockfile::parse(&document, &source.limits)?.seal(&document),
+        Some(Variant::Classic) | None => {
+            classic::Lockfile::parse(&document, &source.limits)?.seal(&document)
+        }
+    })
+}
+
+fn missing(source: &Source, path: &InnerPath) -> Error {
+    let folder = path.parent().unwrap_or_default();
+    let error = Kind::LockfileMissing.error(format!("there is no `{path}`"));
+    if let Some((name, tool)) =
+        OTHER_LOCKFILES.iter().find(|(name, _)| source.has(&folder.child(name)))
+    {
+        return error.cause(format!("found `{}` instead", folder.child(name))).hint(format!(
+            "this project uses {tool}; to use Yarn, run `yarn install` and commit `yarn.lock`"
+        ));
+    }
+    match folder
+        .lineage()
+        .into_iter()
+        .rev()
+        .skip(1)
+        .find(|above| source.has(&above.child("yarn.lock")))
+    {
+        Some(root) => error
+            .cause(format!("found `{}` instead", root.child("yarn.lock")))
+            .hint(format!("set `path` to `{root}`, and choose a workspace with `--workspace`")),
+        None => error
+            .hint("run `yarn install` and commit `yarn.lock`, or correct `--source` and `path`"),
+    }
+}

@@ -1,0 +1,47 @@
+#!/usr/bin/env node
+// Runs the prefetched Yarn release that the current project asks for. It needs no Corepack.
+"use strict";
+const fs = require("fs");
+const path = require("path");
+
+const home = path.join(__dirname, "..", "corepack");
+const releases = path.join(home, "v1", "yarn");
+
+function read(folder, name) {
+  try {
+    return fs.readFileSync(path.join(folder, name), "utf8").replace(/^\uFEFF/, "");
+  } catch {
+    return "";
+  }
+}
+
+function pinnedIn(folder) {
+  let manifest = {};
+  try {
+    manifest = JSON.parse(read(folder, "package.json")) ?? {};
+  } catch {
+    // Yarn will say what is wrong with it.
+  }
+  const engine = [manifest.devEngines?.packageManager].flat().find((one) => one?.name === "yarn");
+  const yarnPath = /^yarnPath:.*yarn-(.*)\.c?js/m.exec(read(folder, ".yarnrc.yml"));
+  const pins = [/^yarn@(.*)/.exec(manifest.packageManager)?.[1], engine?.version, yarnPath?.[1]];
+  return pins.map((pin) => /^\d+\.\d+\.\d+[\w.-]*/.exec(pin)?.[0]).find(Boolean);
+}
+
+function release(folder) {
+  const isTop = folder === path.dirname(folder) || fs.existsSync(path.join(folder, "yarn.lock"));
+  const fallback = () => JSON.parse(read(home, "lastKnownGood.json")).yarn;
+  return pinnedIn(folder) ?? (isTop ? fallback() : release(path.dirname(folder)));
+}
+
+const version = release(process.cwd());
+const scripts = ["yarn.js", "bin/yarn.js"].map((name) => path.join(releases, version, name));
+const script = scripts.find((candidate) => fs.existsSync(candidate));
+if (!script) {
+  const available = fs.readdirSync(releases).join(", ");
+  console.error(`error: this project needs Yarn ${version}, but the output holds ${available}`);
+  console.error("hint: run `prefetch fetch-deps` for this project");
+  process.exit(1);
+}
+process.argv[1] = script;
+require("module").runMain(script);

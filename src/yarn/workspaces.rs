@@ -1,0 +1,200 @@
+//! Finds the workspaces that a manifest's globs name, looking only where a glob leads.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use globset::{GlobBuilder, GlobMatcher};
+
+use crate::error::{Kind, Result};
+use crate::npm::Manifest;
+use crate::source::{InnerPath, Source};
+
+const NEVER_ENTERED: [&str; 3] = ["node_modules", ".git", ".yarn"];
+const MOST_ALTERNATIVES: usize = 4096;
+
+/// Every workspace under `root`, itself included. Only Berry follows a workspace's own globs.
+pub fn find(
+    source: &Source,
+    root: &InnerPath,
+    manifest: &Manifest,
+    nested: bool,
+) -> Result<BTreeMap<InnerPath, Manifest>> {
+    let mut search = Search { source, steps: 0 };
+    let mut found = BTreeMap::from([(root.clone(), manifest.clone())]);
+    let mut pending = vec![root.clone()];
+    while let Some(parent) = pending.pop() {
+        for folder in search.children(&parent, &found[&parent])? {
+            if let (false, Some(manifest)) =
+                (found.contains_key(&folder), read_manifest(source, &folder)?)
+            {
+                found.insert(folder.clone(), manifest);
+                pending.extend(nested.then_some(folder));
+            }
+        }
+    }
+    Ok(found)
+}
+
+pub fn read_manifest(source: &Source, folder: &InnerPath) -> Result<Option<Manifest>> {
+    source.document(&folder.child("package.json"))?.as_ref().map(Manifest::parse).transpose()
+}
+
+struct Search<'a> {
+    source: &'a Source,
+    steps: u64,
+}
+
+impl Search<'_> {
+    fn children(&mut self, parent: &InnerPath, manifest: &Manifest) -> Result<BTreeSet<InnerPath>> {
+        let subject = format!("`workspaces` in `{}`", parent.child("package.json"));
+        let (mut included, mut excluded) = (BTreeSet::new(), BTreeSet::new());
+        for glob in manifest.workspace_globs() {
+            let negated = glob.strip_prefix('!').filter(|rest| !rest.starts_with('('));
+            let matches = if negated.is_some() { &mut excluded } else { &mut included };
+            let patterns = expand_braces(negated.unwrap_or(glob)).ok_or_else(|| {
+                Kind::Rejected
+                    .error(format!("{subject} has too many alternatives: `{glob}`"))
+                    .hint("use a simpler glob")
+            })?;
+            for pattern in patterns {
+                if negated.is_none() {
+                    self.source.confine(parent, &pattern, &subject)?;
+                }
+                matches.extend(self.folders(parent, &pattern, &subject)?);
+            }
+        }
+        Ok(&included - &excluded)
+    }
+
+    fn folders(
+        &mut self,
+        start: &InnerPath,
+        pattern: &str,
+        subject: &str,
+    ) -> Result<BTreeSet<InnerPath>> {
+        let mut current = BTreeSet::from([start.clone()]);
+        let mut segments = pattern.split('/').filter(|part| !matches!(*part, "" | ".")).peekable();
+        while let Some(segment) = segments.next() {
+            let mut next = BTreeSet::new();
+            if segment == "**" {
+                let mut pending: Vec<_> = current.iter().cloned().collect();
+                while let Some(folder) = pending.pop() {
+                    for (child, is_link) in
+                        self.subfolders(&folder, subject, |name| !name.starts_with('.'))?
+                    {
+                        // A link is matched but not entered, so that a loop of them ends.
+                        if next.insert(child.clone()) && !is_link {
+                            pending.push(child);
+                        }
+                    }
+                }
+                next.extend(current.into_iter().filter(|_| segments.peek().is_some()));
+            } else if let Some(matcher) = Segment::parse(segment) {
+                for folder in &current {
+                    let matches = self.subfolders(folder, subject, |name| matcher.matches(name))?;
+                    next.extend(matches.into_iter().map(|(child, _)| child));
+                }
+            } else {
+                for folder in &current {
+                    next.insert(self.source.confine(folder, segment, subject)?);
+                }
+                next.retain(|folder| self.source.is_dir(folder));
+            }
+            current = next;
+        }
+        Ok(current)
+    }
+
+    /// Each with whether it is a symlink.
+    fn subfolders(
+        &mut self,
+        folder: &InnerPath,
+        subject: &str,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<(InnerPath, bool)>> {
+        let mut found = Vec::new();
+        for (name, kind) in self.source.list(folder)? {
+            if kind.is_file() || NEVER_ENTERED.contains(&name.as_str()) || !wanted(&name) {
+                continue;
+            }
+            self.steps += 1;
+            let limit = self.source.limits.archive_entries;
+            limit.check(self.steps, || format!("the number of folders that {subject} visits"))?;
+            let child = folder.child(&name);
+            // A link that leads out matters only if Yarn would take its target for a workspace.
+            if kind.is_symlink() && self.source.root().join(&child).join("package.json").exists() {
+                self.source.confine(&InnerPath::root(), child.as_str(), subject)?;
+            }
+            if self.source.is_dir(&child) {
+                found.push((child, kind.is_symlink()));
+            }
+        }
+        Ok(found)
+    }
+}
+
+/// One part of a glob, between slashes.
+struct Segment {
+    matcher: GlobMatcher,
+    negated: bool,
+    matches_hidden: bool,
+}
+
+impl Segment {
+    /// `None` for a plain name. Groups such as `+(a|b)` match one occurrence.
+    fn parse(text: &str) -> Option<Self> {
+        if !text.contains(['*', '?', '[', '(']) {
+            return None;
+        }
+        let negated = text.strip_prefix("!(").and_then(|rest| rest.strip_suffix(')'));
+        let mut pattern = negated.map_or(text.to_owned(), |names| format!("@({names})"));
+        if pattern.contains('|')
+            || ["@(", "+(", "?(", "*("].iter().any(|group| pattern.contains(group))
+        {
+            for (from, to) in [
+                ("@(", "{"),
+                ("+(", "{"),
+                ("?(", "{,"),
+                ("*(", "{,"),
+                ("(", "{"),
+                ("|", ","),
+                (")", "}"),
+            ] {
+                pattern = pattern.replace(from, to);
+            }
+        }
+        let matcher =
+            GlobBuilder::new(&pattern).empty_alternates(true).build().ok()?.compile_matcher();
+        Some(Self { matcher, negated: negated.is_some(), matches_hidden: text.starts_with('.') })
+    }
+
+    fn matches(&self, name: &str) -> bool {
+        (self.matches_hidden || !name.starts_with('.'))
+            && self.matcher.is_match(name) != self.negated
+    }
+}
+
+/// Writes out `{a,b/c}` and `{1..3}`; `None` if there would be too many results.
+fn expand_braces(glob: &str) -> Option<BTreeSet<String>> {
+    let (mut done, mut pending) = (BTreeSet::new(), vec![glob.to_owned()]);
+    for _ in 0..MOST_ALTERNATIVES {
+        let Some(text) = pending.pop() else { return Some(done) };
+        let innermost =
+            text.split_once('}').and_then(|(head, after)| Some((head.rsplit_once('{')?, after)));
+        let Some(((before, inside), after)) = innermost else {
+            done.insert(text);
+            continue;
+        };
+        let range = inside
+            .split_once("..")
+            .and_then(|(a, b)| Some(a.parse::<u32>().ok()?..=b.parse().ok()?));
+        let choices: Vec<_> = match range {
+            Some(range) => range.take(MOST_ALTERNATIVES).map(|number| number.to_string()).collect(),
+            None => inside.split(',').map(str::to_owned).collect(),
+        };
+        if choices.len().saturating_mul(text.len()) > MOST_ALTERNATIVES * 256 {
+            return None;
+        }
+        pending.extend(choices.iter().map(|choice| format!("{before}{choice}{after}")));
+    }
+    None
+}
