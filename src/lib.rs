@@ -6,6 +6,9 @@
 mod cli;
 mod digest;
 mod error;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod invariants;
 mod limits;
 mod net;
 mod npm;

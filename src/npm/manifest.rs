@@ -71,16 +71,22 @@ impl Manifest {
         let script = |name: &str| self.0["scripts"][name].as_str();
         let scripts: Vec<_> = ["preinstall", "install", "postinstall"].map(script).into();
         let mut words = scripts.iter().flatten().flat_map(|script| script.split_whitespace());
-        let implied_build = has_binding_gyp && script("install").is_none();
+        let builds_addon = (has_binding_gyp && script("install").is_none())
+            || words.any(|word| matches!(word, "node-gyp" | "node-pre-gyp" | "prebuild-install"));
         About {
             name: self.text("name").map(str::to_owned),
             version: self.text("version").map(str::to_owned),
             license: self.license(),
             has_install_script: scripts.iter().any(Option::is_some),
-            runs_node_gyp: implied_build
-                || words
-                    .any(|word| matches!(word, "node-gyp" | "node-pre-gyp" | "prebuild-install")),
+            runs_node_gyp: builds_addon && self.installs_on_linux(),
         }
+    }
+
+    fn installs_on_linux(&self) -> bool {
+        let allows = |os: &str| os == "linux" || (os.starts_with('!') && os != "!linux");
+        self.0["os"]
+            .as_array()
+            .is_none_or(|list| list.is_empty() || list.iter().filter_map(Value::as_str).any(allows))
     }
 
     /// Old packages write `{"type": …}`, or a list of choices under `licenses`.

@@ -1,11 +1,11 @@
 //! Yarn, in both generations: a function from a project to archives, variables and components.
 
 pub mod berry;
-mod classic;
+pub mod classic;
 pub mod environment;
 mod inventory;
 mod lockfile;
-mod refusals;
+pub mod refusals;
 mod toolchain;
 mod variant;
 mod workspaces;

@@ -166,12 +166,8 @@ impl Audit {
             &ranges(entry.text_map("peerDependencies")),
             &ranges(peers),
         );
-        findings.compare(
-            label,
-            "the command",
-            &commands(entry.text_map("bin")),
-            &commands(bin(manifest)),
-        );
+        let locked = commands(entry.text_map("bin"));
+        findings.compare(label, "the command", &locked, &commands(bin(manifest, &locked)));
         for field in ["dependenciesMeta", "peerDependenciesMeta"] {
             let locked = flags(&serde_json::json!(entry.fields.get(field)));
             let mut published = flags(manifest.field(field));
@@ -241,7 +237,13 @@ fn mentions_node_gyp(script: &str) -> bool {
     ["node-gyp", "prebuild-install"].iter().any(|tool| script.match_indices(tool).any(stands_alone))
 }
 
-fn bin(manifest: &Manifest) -> BTreeMap<String, String> {
+/// Where a package names a whole folder of commands, npm lists its files and some mirrors do not.
+fn bin(manifest: &Manifest, locked: &BTreeMap<String, String>) -> BTreeMap<String, String> {
+    if let (Value::Null, Some(folder)) =
+        (manifest.field("bin"), manifest.field("directories")["bin"].as_str())
+    {
+        return locked.keys().map(|name| (name.clone(), format!("{folder}/{name}"))).collect();
+    }
     match manifest.text("bin").filter(|path| !path.trim().is_empty()) {
         Some(path) => {
             [(manifest.text("name").unwrap_or_default().to_owned(), path.to_owned())].into()

@@ -3,9 +3,9 @@
 //! A project is vetted first (`settings`, `policy`). Then Yarn starts on a staged copy (`stage`,
 //! `install`) while the `engine` fills its cache, and at last Yarn checks every archive.
 
-mod archive;
+pub mod archive;
 mod audit;
-mod cache_key;
+pub mod cache_key;
 mod engine;
 mod fetch;
 mod graph;

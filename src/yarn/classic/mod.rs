@@ -3,7 +3,7 @@
 
 mod audit;
 mod graph;
-mod lockfile;
+pub mod lockfile;
 mod mirror;
 mod settings;
 

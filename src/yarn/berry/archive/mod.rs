@@ -4,11 +4,11 @@
 //! all equal Yarn's. Nothing here touches the network.
 
 mod deflate;
-mod diff;
+pub mod diff;
 mod layout;
 mod pack;
 mod patching;
-mod zip;
+pub mod zip;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -87,6 +87,3 @@ fn append(spool: &mut Spool, bytes: &[u8], work: &Path) -> Result<std::ops::Rang
     spool.write_all(bytes).at("write a temporary file in", work)?;
     Ok(start..spool.len())
 }
-
-#[cfg(test)]
-mod tests;

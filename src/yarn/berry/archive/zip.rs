@@ -70,7 +70,7 @@ fn narrow(value: u64) -> io::Result<u32> {
         .ok_or(io::ErrorKind::Unsupported.into())
 }
 
-pub fn write<'a>(
+pub(super) fn write<'a>(
     items: impl Iterator<Item = (&'a Entry, &'a Packed, &'a Spool)>,
     level: u8,
     output: &mut impl Write,
@@ -135,7 +135,7 @@ pub struct Listed {
 }
 
 impl Listed {
-    pub fn content(&self) -> Content {
+    pub(super) fn content(&self) -> Content {
         Content::Packed(self.packed.clone())
     }
 }

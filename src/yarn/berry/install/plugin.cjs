@@ -68,7 +68,7 @@ function graphOf(project, structUtils) {
 }
 
 function takeOver(require) {
-  const { Cache, Project, structUtils, tgzUtils } = require("@yarnpkg/core");
+  const { Cache, Project, YarnVersion, structUtils, tgzUtils } = require("@yarnpkg/core");
   const { npmConfigUtils } = require("@yarnpkg/plugin-npm");
   const { NodeFS } = require("@yarnpkg/fslib");
   const fs = require("fs");
@@ -112,14 +112,19 @@ function takeOver(require) {
     const loader = async () => {
       const file = await parent.ask({ about: { tarball: structUtils.stringifyLocator(locator) } });
       return tgzUtils.convertToZip(fs.readFileSync(file), {
-        configuration,
-        compressionLevel: configuration.get("compressionLevel"),
+        // Yarn 3 sends these options to a worker, which cannot take the whole configuration.
+        ...(YarnVersion.startsWith("3.") ? { compressionLevel: configuration.get("compressionLevel") } : { configuration }),
         prefixPath: structUtils.getIdentVendorPath(locator),
         stripComponents: 1,
       });
     };
     return fetch(locator, checksum, { ...options, loader });
   });
+
+  // After some failures a worker thread would keep the process alive for ever.
+  wrap(Project.prototype, "install", (_, install) =>
+    install().finally(() => setTimeout(() => process.exit(process.exitCode ?? 1), 5000).unref()),
+  );
 
   Project.prototype.linkEverything = async () => {};
   Project.prototype.persistInstallStateFile = async () => {};

@@ -1,0 +1,103 @@
+use std::ffi::OsStr;
+use std::path::Path;
+use std::process::{Child, Command, Output, Stdio};
+
+/// A command that is about to run.
+pub struct Run(pub Command);
+
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Run {
+    pub fn args<S: AsRef<OsStr>>(mut self, args: impl IntoIterator<Item = S>) -> Self {
+        self.0.args(args);
+        self
+    }
+
+    pub fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
+        self.0.env(name, value);
+        self
+    }
+
+    pub fn without(mut self, name: &str) -> Self {
+        self.0.env_remove(name);
+        self
+    }
+
+    pub fn cwd(mut self, folder: &Path) -> Self {
+        self.0.current_dir(folder);
+        self
+    }
+
+    /// Runs the same command as `"$@"` in a shell script. With `namespaces`, such as `-rmn`, the
+    /// script runs under `unshare`.
+    pub fn within(self, namespaces: Option<&str>, script: &str) -> Self {
+        let program = |name| which::which_global(name).unwrap();
+        let mut shell =
+            Command::new(program(if namespaces.is_some() { "unshare" } else { "bash" }));
+        if let Some(namespaces) = namespaces {
+            shell.arg(namespaces).arg(program("bash"));
+        }
+        shell
+            .args(["-ec", &format!("PATH=$PATH:/usr/bin:/bin; {script}"), "-"])
+            .arg(self.0.get_program())
+            .args(self.0.get_args());
+        shell.env_clear().envs(self.0.get_envs().filter_map(|(name, value)| Some((name, value?))));
+        shell.current_dir(self.0.get_current_dir().unwrap());
+        Self(shell)
+    }
+
+    pub fn spawn(mut self) -> Child {
+        self.0.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
+    pub fn finish(self) -> Outcome {
+        Outcome::of(self.spawn())
+    }
+
+    #[track_caller]
+    pub fn succeeds(self) -> Outcome {
+        self.finish().exits(0)
+    }
+
+    /// A failure must also say what to do.
+    #[track_caller]
+    pub fn fails(self, code: i32, phrases: &[&str]) -> Outcome {
+        self.finish().exits(code).says(&["error: ", "hint: "]).says(phrases)
+    }
+}
+
+impl Outcome {
+    pub fn of(child: Child) -> Self {
+        let Output { status, stdout, stderr } = child.wait_with_output().unwrap();
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        Self { code: status.code(), stdout: text(&stdout), stderr: text(&stderr) }
+    }
+
+    #[track_caller]
+    pub fn exits(self, code: i32) -> Self {
+        assert_eq!(self.code, Some(code), "\n{}\n{}", self.stdout, self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(self, phrases: &[&str]) -> Self {
+        for phrase in phrases {
+            assert!(self.stderr.contains(phrase), "`{phrase}` is not in:\n{}", self.stderr);
+        }
+        self
+    }
+
+    #[track_caller]
+    pub fn never_says(self, phrase: &str) -> Self {
+        assert!(
+            !self.stderr.contains(phrase) && !self.stdout.contains(phrase),
+            "`{phrase}` is in:\n{}",
+            self.stderr
+        );
+        self
+    }
+}
