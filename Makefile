@@ -1,7 +1,7 @@
 TOOLS := target/test-tools
 SCRIPTS = $(shell grep -rlE '^\#!.*\b(ba)?sh$$' .ci containers integration-tests)
 
-.PHONY: build demo test lint tools bench fuzz
+.PHONY: build demo test test-container test-install lint tools bench fuzz
 
 build:
 	cargo build --release --locked
@@ -11,6 +11,13 @@ demo: build
 
 test: tools
 	cargo test --locked
+
+test-container: tools
+	cargo test --locked --no-run
+	integration-tests/container target/debug/prefetch
+
+test-install:
+	integration-tests/install
 
 lint: tools
 	cargo fmt --check
@@ -24,7 +31,7 @@ $(TOOLS)/installed: $(addprefix integration-tests/tools/,install package.json re
 	integration-tests/tools/install $(TOOLS)
 	touch $@
 
-# make bench PROJECTS="../app ../other" [BENCH_FLAGS="--runs 5 --latency 30"]
+# make bench PROJECTS="../app ../other" [BENCH_FLAGS="--runs 5 --latency 30 --generated"]
 PROJECTS ?= containers/example
 bench: build tools
 	node integration-tests/bench/main.js $(BENCH_FLAGS) $(PROJECTS)

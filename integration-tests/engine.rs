@@ -154,12 +154,11 @@ fn both_engines_give_the_same_output() {
 }
 
 #[test]
-fn patches_that_add_move_and_delete_files_apply_natively() {
+fn patches_that_add_and_delete_files_apply_natively() {
     let diff = "diff --git a/lib/text b/lib/text\n--- a/lib/text\n+++ b/lib/text\n\
         @@ -1,2 +1,3 @@\n c\n+new\n d\n@@ -4,2 +5,2 @@\n f\n-g\n+h\n\\ No newline at end of file\n\
         diff --git a/new/run b/new/run\nnew file mode 100755\n--- /dev/null\n+++ b/new/run\n@@ -0,0 +1 @@\n+go\n\
         diff --git a/gone b/gone\ndeleted file mode 100644\n--- a/gone\n+++ /dev/null\n@@ -1 +0,0 @@\n-x\n\
-        diff --git a/old b/lib/moved\nrename from old\nrename to lib/moved\n\
         diff --git a/Z b/Z\nold mode 100644\nnew mode 100755\n";
     for yarn in [YARN_3, YARN_4] {
         let registry = Registry::start();

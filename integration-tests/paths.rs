@@ -112,10 +112,7 @@ fn an_unlocked_path_deep_in_the_graph_is_never_followed() {
     project.command("true").within(None, "mkfifo trap.tgz").succeeds();
     let range = format!("file:{}", project.path("trap.tgz").display());
     let project = project.member("lib", &json!({"name": "lib", "dependencies": {"x": range}}));
-    project
-        .fetch(&[])
-        
-        .fails(16, &["no entry for `x@file:"]);
+    project.fetch(&[]).fails(16, &["no entry for `x@file:"]);
 }
 
 #[test]

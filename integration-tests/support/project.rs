@@ -26,7 +26,7 @@ impl Project {
         }
         fs::write(project.path("ca.pem"), AUTHORITY.pem()).unwrap();
         symlink(tool("node_modules/.bin/corepack"), project.path("bin/corepack")).unwrap();
-        for program in ["git", "node", "sh"] {
+        for program in ["git", "node", "npm", "sh"] {
             symlink(which::which_global(program).unwrap(), project.path("bin").join(program))
                 .unwrap();
         }
@@ -143,6 +143,7 @@ impl Project {
             .env("YARN_GLOBAL_FOLDER", self.path("yarn-global"));
         run.env("npm_config_cache_folder", self.path("classic-cache"))
             .env("NODE_EXTRA_CA_CERTS", self.path("ca.pem"))
+            .env("npm_config_cafile", self.path("ca.pem"))
     }
 
     /// The zips that real Yarn made while locking.
@@ -174,8 +175,9 @@ impl Project {
             .env("COREPACK_HOME", tool("corepack"))
             .env("COREPACK_NPM_REGISTRY", &self.registry.url)
             .env("DISABLE_V8_COMPILE_CACHE", "1")
-.env("PREFETCH_RUNTIME__SUBPROCESS_TIMEOUT", "120")
+            .env("PREFETCH_RUNTIME__SUBPROCESS_TIMEOUT", "120")
             .env("YARN_NPM_REGISTRY_SERVER", &self.registry.url)
+            .env("npm_config_registry", &self.registry.url)
     }
 
     pub fn prefetch(&self, args: &[&str]) -> Run {

@@ -110,6 +110,7 @@ pub fn serve(
     origin
 }
 
+#[expect(deprecated, reason = "only one crypto provider is compiled in")]
 fn tls_config(security: Security) -> rustls::ServerConfig {
     let mut roots = rustls::RootCertStore::empty();
     roots.add(AUTHORITY.0.der().clone()).unwrap();

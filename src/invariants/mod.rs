@@ -100,7 +100,6 @@ pub fn patch(bytes: &[u8]) {
 }
 
 /// Returns the zip's names and contents, if one was made.
-
 pub fn tarball(bytes: &[u8]) -> Option<Vec<(String, Vec<u8>)>> {
     let work = tempfile::tempdir().ok()?;
     let mut limits = Limits::default();

@@ -164,7 +164,11 @@ impl Copier<'_> {
         }
         let (mut pending, mut entries, mut bytes) = (vec![top.clone()], 0, 0);
         while let Some(folder) = pending.pop() {
-            self.target.create_dir_all(&folder).at("create", self.root.join(&folder))?;
+            self.target
+                .create_dir_all(&folder)
+                // The umask would otherwise show in the folder's hash.
+                .and_then(|()| self.target.set_permissions(&folder, Permissions::from_mode(0o755)))
+                .at("create", self.root.join(&folder))?;
             for (name, kind) in self.source.list(&folder)? {
                 let path = folder.child(&name);
                 entries += 1;

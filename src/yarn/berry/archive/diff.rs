@@ -9,7 +9,7 @@ pub struct FileDiff<'a> {
     /// The versions of the package that this part is for; only built-in patches have it.
     pub only_for: Option<&'a str>,
     pub path: Option<&'a str>,
-    pub renamed_from: Option<&'a str>,
+
     pub is_deletion: bool,
     /// Set if the file is new: whether it is executable.
     pub creation: Option<bool>,
@@ -64,13 +64,13 @@ impl<'a> FileDiff<'a> {
         if let Some(paths) = value("diff --git a/") {
             self.has_git_line = true;
             self.path = paths.split_once(" b/").map(|(_, to)| to);
-        } else if let Some(path) = value("+++ b/").or(value("rename to ")) {
+        } else if let Some(path) = value("+++ b/") {
             self.path = Some(path);
         } else if let Some(mode) = value("new file mode ") {
             self.creation = Some(mode.ends_with("755"));
         }
         self.only_for = value("semver exclusivity ").or(self.only_for);
-        self.renamed_from = value("rename from ").or(self.renamed_from);
+
         self.is_deletion |= value("deleted file mode ").is_some();
     }
 
@@ -105,14 +105,12 @@ impl<'a> FileDiff<'a> {
                 budget = budget.saturating_sub(equal + 1);
                 budget == 0 || (*at <= old.len() && equal == expected.len())
             };
-            let places = (0..=old.len().max(guess.min(MOST_COMPARISONS))).flat_map(|distance| {
-                [
-                    guess.checked_sub(distance).filter(|at| *at >= copied),
-                    guess.checked_add(distance),
-                ]
+            let start = guess.min(old.len());
+            let places = (0..=old.len()).flat_map(|distance| {
+                [start.checked_sub(distance).filter(|at| *at >= copied), Some(start + distance)]
             });
             let at = places.flatten().find(&mut fits).filter(|_| budget > 0)?;
-            drift += at.checked_signed_diff(guess)?;
+            drift = drift.checked_add(at.checked_signed_diff(guess)?)?;
             new.extend(&old[copied..at]);
             copied = at;
             for (marker, line) in &hunk.lines {
@@ -132,5 +130,14 @@ impl<'a> FileDiff<'a> {
             _ => {}
         }
         Some(new.join("\n"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_hunk_numbered_far_past_the_end_is_found_without_counting_down() {
+        let files = super::parse("+++ b/f\n@@ -1 +1000000000000000 @@\n-a\n+b\n").unwrap();
+        assert_eq!(files[0].apply("a\nz\n").as_deref(), Some("b\nz\n"));
     }
 }

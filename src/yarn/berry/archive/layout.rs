@@ -114,16 +114,6 @@ impl Layout {
         Ok(())
     }
 
-    /// The entry keeps its position.
-    pub fn rename(&mut self, from: &str, to: &str) -> Result<(), Stop> {
-        let (at, name) = (self.position(from)?, format!("{}/{to}", self.prefix));
-        if let Some(entry) = &mut self.entries[at] {
-            self.positions.remove(&std::mem::replace(&mut entry.name, name.clone()));
-            self.positions.insert(name, at);
-        }
-        Ok(())
-    }
-
     fn position(&self, path: &str) -> Result<usize, Stop> {
         Ok(*self
             .positions

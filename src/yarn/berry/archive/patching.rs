@@ -77,12 +77,10 @@ impl Patching<'_> {
         Ok(())
     }
 
-    /// A change of mode alone has no effect in Yarn.
+    /// A change of mode alone has no effect in Yarn, and it cannot rename at all.
     fn apply(&mut self, file: &FileDiff<'_>) -> Result<(), Stop> {
         let path = file.path.unwrap_or_default();
-        if let Some(from) = file.renamed_from {
-            self.layout.rename(from, path)?;
-        }
+
         let (mode, text) = if file.is_deletion {
             return self.layout.remove(path);
         } else if let Some(executable) = file.creation {

@@ -141,7 +141,7 @@ function takeOver(require) {
     if (!configuration.settings.has("enableHardenedMode") || !configuration.get("enableHardenedMode")) return request;
     return async () => {
       const file = await parent.ask({ about: { packument: decodeURIComponent(`${target}`.split("/").pop()) } });
-      return { statusCode: 200, headers: {}, body: fs.readFileSync(file) };
+      return { statusCode: 200, headers: {}, body: JSON.parse(fs.readFileSync(file, "utf8")) };
     };
   };
 }

@@ -1,0 +1,106 @@
+apiVersion: tekton.dev/v1
+kind: Task
+metadata:
+  name: prefetch-dependencies
+spec:
+  description: >-
+    Prefetches a Yarn project's dependencies for a hermetic build. It takes the parameters of
+    Konflux's task of the same name, and leaves the same files in the workspace.
+  params:
+    - name: input
+      description: What to prefetch, such as `yarn` or JSON. If empty, the task does nothing.
+    - name: sbom-type
+      description: "`spdx` or `cyclonedx`; it must match the build task's format."
+      default: spdx
+    - name: mode
+      description: "`strict` or `permissive`."
+      default: strict
+    - name: log-level
+      default: info
+    - name: config-file-content
+      description: The configuration file's YAML. Put no secret here.
+      default: ""
+    - name: enable-package-registry-proxy
+      description: Whether to fetch through `package-registry-proxy-url`, if that is set.
+      default: "true"
+    - name: package-registry-proxy-url
+      default: ""
+    - name: caTrustConfigMapName
+      default: trusted-ca
+    - name: caTrustConfigMapKey
+      default: ca-bundle.crt
+    - name: output-folder
+      description: The folder in the workspace. Build tasks that go with prefetch 0.10 or older read `cachi2`.
+      default: prefetch
+    - name: output-mount-point
+      description: Where the build mounts the output.
+      default: /cachi2/output
+    - name: image
+      description: The image built from containers/Containerfile.
+      default: images.example.org/prefetch:0.1.0
+  workspaces:
+    - name: source
+      description: Holds the repository in `source/`.
+    - name: netrc
+      description: Holds a `.netrc` file.
+      optional: true
+    - name: store
+      description: A volume that many runs share, so that each package is downloaded once.
+      optional: true
+  volumes:
+    - name: trusted-ca
+      configMap:
+        name: $(params.caTrustConfigMapName)
+        items:
+          - key: $(params.caTrustConfigMapKey)
+            path: ca-bundle.crt
+        optional: true
+  steps:
+    - name: prefetch-dependencies
+      image: $(params.image)
+      computeResources:
+        requests: { cpu: "1", memory: 1Gi }
+        limits: { cpu: "1", memory: 3Gi }
+      volumeMounts:
+        - name: trusted-ca
+          mountPath: /mnt/trusted-ca
+          readOnly: true
+      # Parameters arrive as variables, so that none of them is ever parsed as shell code.
+      env:
+        - { name: INPUT, value: $(params.input) }
+        - { name: SBOM_TYPE, value: $(params.sbom-type) }
+        - { name: MODE, value: $(params.mode) }
+        - { name: LOG_LEVEL, value: $(params.log-level) }
+        - { name: CONFIG, value: $(params.config-file-content) }
+        - { name: USE_PROXY, value: $(params.enable-package-registry-proxy) }
+        - { name: PROXY_URL, value: $(params.package-registry-proxy-url) }
+        - { name: FOLDER, value: $(params.output-folder) }
+        - { name: MOUNT_POINT, value: $(params.output-mount-point) }
+        - { name: WORKSPACE, value: $(workspaces.source.path) }
+        - { name: NETRC_FOLDER, value: $(workspaces.netrc.path) }
+        - { name: STORE, value: $(workspaces.store.path) }
+        - { name: NODE_EXTRA_CA_CERTS, value: /mnt/trusted-ca/ca-bundle.crt }
+      script: |
+        #!/bin/sh
+        set -eu
+        if [ -z "$INPUT" ]; then
+          echo "The input is empty, so there is nothing to prefetch."
+          exit 0
+        fi
+        [ -z "$NETRC_FOLDER" ] || export NETRC="$NETRC_FOLDER/.netrc"
+        [ "$USE_PROXY" != true ] || export PREFETCH_YARN__PROXY_URL="$PROXY_URL"
+        if [ -n "$STORE" ]; then
+          # Pods run under different user ids, and share the volume through its group.
+          umask 002
+          set -- --cache-dir "$STORE"
+        else
+          set -- --no-cache
+        fi
+        folder=$WORKSPACE/$FOLDER
+
+        printf '%s\n' "$CONFIG" | prefetch --log-level "$LOG_LEVEL" --mode "$MODE" --config-file /dev/stdin \
+          fetch-deps --source "$WORKSPACE/source" --output "$folder/output" \
+          --sbom-output-type "$SBOM_TYPE" --hermeto-markers "$@" -- "$INPUT"
+        for file in cachi2.env prefetch.env prefetch-env.json; do
+          prefetch generate-env "$folder/output" --for-output-dir "$MOUNT_POINT" --output "$folder/$file"
+        done

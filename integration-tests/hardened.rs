@@ -1,0 +1,160 @@
+//! Our hardened mode beside Yarn 4's, on the same tampered lockfiles.
+
+use crate::offline_install::every_protocol;
+use crate::support::*;
+
+fn honest(yarn: &'static str) -> (Registry, Project) {
+    let registry = Registry::start();
+    for (name, version) in
+        [("a", "1.1.0"), ("a", "2.0.0"), ("other", "1.0.0"), ("node-gyp", "1.0.0")]
+    {
+        registry.publish(Package::new(name, version));
+    }
+    let tool = Package::new("tool", "1.0.0")
+        .set("bin", json!("bin/x"))
+        .set("scripts", json!({"install": "node-gyp rebuild"}));
+    let tool = tool
+        .set("optionalDependencies", json!({"other": "1.0.0"}))
+        .set("os", json!(["linux", "darwin"]));
+    registry.publish(
+        tool.set("peerDependencies", json!({"a": "*"}))
+            .set("peerDependenciesMeta", json!({"a": {"optional": true}})),
+    );
+    let project =
+        Project::new(yarn, &registry).needs("a", "^1.0.0").needs("tool", "1.0.0").locked();
+    (registry, project)
+}
+
+/// Resolves `a@^1.0.0` to what `range` gives, with a checksum that fits.
+fn swap_resolution(project: &Project, range: &str) {
+    let block = |text: &str| {
+        text.split("\n\n")
+            .find(|block| block.starts_with("\"a@"))
+            .unwrap()
+            .split_once('\n')
+            .unwrap()
+            .1
+            .to_owned()
+    };
+    let (manifest, lockfile) = (project.read("package.json"), project.read("yarn.lock"));
+    project.edit_manifest(|manifest| manifest["dependencies"]["a"] = json!(range));
+    project.lock(".");
+    let swapped = lockfile.replace(&block(&lockfile), &block(&project.read("yarn.lock")));
+    project.write("package.json", manifest);
+    project.write("yarn.lock", swapped);
+}
+
+#[test]
+fn it_catches_all_that_yarns_own_catches() {
+    let (registry, project) = honest(YARN_4);
+    registry.publish(Package::new("evil", "1.1.0"));
+    let url = registry.host("/evil.tgz", Package::new("a", "1.1.0").tarball());
+    let lockfile = project.read("yarn.lock");
+    let both_refuse = |phrase: &str| {
+        project.fetch(&[]).succeeds();
+        project
+            .bare_yarn(".")
+            .args(["install", "--immutable", "--mode=skip-build"])
+            .env("YARN_ENABLE_HARDENED_MODE", "1")
+            .finish()
+            .exits(1);
+        project.fetch(&["--hardened"]).fails(14, &[phrase]);
+        project.write("yarn.lock", &lockfile);
+    };
+    for range in ["2.0.0", "npm:evil@1.1.0", &url] {
+        swap_resolution(&project, range);
+        both_refuse("no valid resolution of `a@npm:^1.0.0`");
+    }
+    for (from, to, phrase) in [
+        (
+            "a@npm:1.1.0\"\n",
+            "a@npm:1.1.0\"\n  dependencies:\n    other: \"npm:1.0.0\"\n",
+            "the dependency `other`",
+        ),
+        ("tool: bin/x", "tool: bin/evil", "the command `tool`"),
+        ("  version: 1.1.0", "  version: 1.2.0", "`version`"),
+        ("os=darwin", "os=win32", "`conditions`"),
+        ("    a: \"*\"", "    a: ^1.0.0", "the peer dependency `a`"),
+        (
+            "    other:\n      optional: true",
+            "    other:\n      built: true\n      optional: true",
+            "`other.built`",
+        ),
+    ] {
+        project.replace("yarn.lock", from, to);
+        both_refuse(phrase);
+    }
+    project.replace("yarn.lock", "tool: bin/x", "tool: bin/evil");
+    project.fetch(&["--hardened", "--engine", "yarn"]).fails(16, &["bin/evil"]);
+}
+
+#[test]
+fn honest_lockfiles_pass() {
+    for yarn in [YARN_3, YARN_4, CLASSIC] {
+        let (_registry, project) = honest(yarn);
+        project.fetch(&["--hardened"]).succeeds();
+    }
+    for yarn in [YARN_3, YARN_4_0, YARN_4] {
+        let (_registry, project, _) = every_protocol(yarn);
+        project.fetch(&["--hardened"]).succeeds();
+        let with_yarns_check = project.fetch(&["--hardened", "--engine", "yarn"]);
+        match yarn {
+            YARN_3 => with_yarns_check.fails(2, &["has no hardened mode"]),
+            YARN_4_0 => with_yarns_check.succeeds(),
+            // Yarn's own check refuses every `jsr:` dependency.
+            _ => with_yarns_check.fails(16, &["YN0078", "@std/fmt"]),
+        };
+    }
+}
+
+#[test]
+fn a_mirrors_spelling_of_commands_is_tolerated() {
+    let registry = Registry::start();
+    let package = Package::new("a", "1.0.0").set("bin", json!({"x": "bin/x"}));
+    let url = registry.publish(package.clone());
+    let project = Project::new(YARN_4, &registry).needs("a", "1.0.0").locked();
+    let same_tarball = package.clone().raw(package.tarball());
+    registry.list(same_tarball.clone().set("bin", json!({"x": "./bin/x"})), &url);
+    project.fetch(&["--hardened"]).succeeds();
+    registry.list(
+        same_tarball.set("bin", Value::Null).set("directories", json!({"bin": "./bin"})),
+        &url,
+    );
+    project.fetch(&["--hardened"]).succeeds();
+}
+
+#[test]
+fn it_reports_every_bad_entry_at_once_for_yarn_3_too() {
+    let (_registry, project) = honest(YARN_3);
+    swap_resolution(&project, "2.0.0");
+    project.replace("yarn.lock", "tool: bin/x", "tool: bin/evil");
+    project.replace("yarn.lock", "resolution: \"other@npm:1.0.0", "resolution: \"other@npm:1.0.1");
+    project.fetch(&["--hardened"]).fails(
+        14,
+        &["3 entries", "`a@npm:2.0.0`", "`tool@npm:1.0.0`", "does not list this version"],
+    );
+}
+
+#[test]
+fn it_catches_a_changed_archive_url_which_yarn_lets_through() {
+    let (registry, project) = simple(YARN_4);
+    let copy = registry.host("/copy.tgz", Package::new("@s/b", "1.0.0").tarball());
+    let encoded: String = url::form_urlencoded::byte_serialize(copy.as_bytes()).collect();
+    project.replace(
+        "yarn.lock",
+        "resolution: \"@s/b@npm:1.0.0",
+        &format!("resolution: \"@s/b@npm:1.0.0::__archiveUrl={encoded}"),
+    );
+    project.fetch(&[]).succeeds();
+    project.fetch(&["--hardened"]).fails(14, &["`__archiveUrl`", &copy]);
+}
+
+#[test]
+fn it_catches_a_lockfile_that_pins_a_tampered_tarball_even_from_the_store() {
+    let registry = Registry::start();
+    registry.publish(Package::new("a", "1.0.0"));
+    registry.tamper_with("a", "1.0.0");
+    let project = Project::new(YARN_4, &registry).needs("a", "1.0.0").locked();
+    project.fetch(&[]).succeeds();
+    project.fetch(&["--hardened"]).fails(10, &["`a@npm:1.0.0`", "registry's integrity"]);
+}

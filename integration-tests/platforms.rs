@@ -1,0 +1,96 @@
+//! Optional packages for particular machines, which the lockfile does not pin.
+
+use crate::support::*;
+
+pub fn with_binaries(yarn: &'static str) -> (Registry, Project) {
+    let registry = Registry::start();
+    let mut optional = json!({});
+    for name in [
+        "linux-x64-glibc",
+        "linux-x64-musl",
+        "linux-arm64-glibc",
+        "linux-arm64-musl",
+        "linux-s390x",
+        "darwin-arm64",
+        "win32-x64",
+    ] {
+        let axes = ["os", "cpu", "libc"].into_iter().zip(name.split('-'));
+        registry.publish(axes.fold(Package::new(name, "1.0.0"), |package, (axis, value)| {
+            package.set(axis, json!([value]))
+        }));
+        optional[name] = json!("1.0.0");
+    }
+    registry.publish(Package::new("tool", "1.0.0").set("optionalDependencies", optional));
+    let project = Project::new(yarn, &registry).needs("tool", "1.0.0").locked();
+    (registry, project)
+}
+
+#[test]
+fn the_default_covers_a_build_on_any_linux() {
+    for yarn in [YARN_3, YARN_4] {
+        let (_registry, project) = with_binaries(yarn);
+        project.fetch(&[]).succeeds().says(&["left out 2 packages"]);
+        let linux = [
+            "linux-arm64-glibc",
+            "linux-arm64-musl",
+            "linux-s390x",
+            "linux-x64-glibc",
+            "linux-x64-musl",
+            "tool",
+        ];
+        assert_eq!(project.fetched(), linux);
+        let as_arm = "echo 'supportedArchitectures: {cpu: [arm64], libc: [musl]}' >.yarnrc.yml
+            YARN_HTTP_RETRY=0 yarn install --immutable >&2; yarn node -e ''; ls .yarn/cache";
+        assert!(project.build(as_arm).succeeds().stdout.contains("linux-arm64-musl"));
+        project.fetch(&["--platform", "linux/amd64"]).succeeds();
+        project.build(as_arm).finish().exits(1);
+    }
+}
+
+#[test]
+fn the_platform_flag_replaces_the_set() {
+    let (_registry, project) = with_binaries(YARN_4);
+    for engine in ["native", "yarn"] {
+        project
+            .fetch(&[
+                "--engine",
+                engine,
+                "--platform",
+                "linux/arm64/musl",
+                "--platform",
+                "windows/amd64",
+            ])
+            .succeeds();
+        assert_eq!(project.fetched(), ["linux-arm64-musl", "tool", "win32-x64"]);
+    }
+    project.fetch(&["--platform", "host"]).succeeds();
+    assert_same_files(&project.zips(), &project.yarns_zips());
+    project.fetch(&["--platform", "all"]).succeeds();
+    assert_eq!(project.fetched().len(), 8);
+    project.fetch(&["--platform", "linux/z80"]).finish().exits(2).says(&["`z80` is not one of"]);
+
+    let project = project.settings("supportedArchitectures:\n  os: [current, darwin]");
+    project.fetch(&[]).succeeds();
+    assert!(project.fetched().contains(&"darwin-arm64".to_owned()));
+    project.fetch(&["--platform", "host"]).succeeds().says(&["warning[platforms_narrowed]"]);
+}
+
+#[test]
+fn an_unpinned_tarball_must_match_the_registrys_integrity() {
+    for engine in ["native", "yarn"] {
+        let (registry, project) = with_binaries(YARN_4);
+        registry.tamper_with("linux-s390x", "1.0.0");
+        project
+            .fetch(&["--engine", engine])
+            .fails(10, &["`linux-s390x@npm:1.0.0`", "registry's integrity"]);
+    }
+}
+
+#[test]
+fn a_registry_without_version_documents_is_asked_for_the_packument() {
+    let (registry, project) = with_binaries(YARN_4);
+    registry.intercept(|request| request.path.ends_with("/1.0.0").then(|| Reply::status(404)));
+    project.fetch(&[]).succeeds();
+    registry.tamper_with("linux-s390x", "1.0.0");
+    project.fetch(&["--no-cache"]).fails(10, &["registry's integrity"]);
+}

@@ -1,0 +1,252 @@
+//! The bill of materials, checked by the public validators.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use sha2::Digest;
+
+use crate::offline_install::every_protocol;
+use crate::platforms::with_binaries;
+use crate::support::*;
+
+#[track_caller]
+pub fn validate(project: &Project, file: &str) {
+    const CYCLONEDX: &str = "import sys
+from cyclonedx.schema import SchemaVersion
+from cyclonedx.validation.json import JsonStrictValidator
+sys.exit(JsonStrictValidator(SchemaVersion.V1_6).validate_str(open(sys.argv[1]).read()))";
+    let is_spdx = fs::read_to_string(project.path(file)).unwrap().contains("spdxVersion");
+    let args = if is_spdx {
+        ["-m", "spdx_tools.spdx.clitools.pyspdxtools", "-i"].to_vec()
+    } else {
+        vec!["-c", CYCLONEDX]
+    };
+    project.command(tool("python/bin/python")).args(args).args([file]).succeeds();
+}
+
+pub fn by_purl(sbom: &Value) -> BTreeMap<String, Value> {
+    sbom["components"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|c| (c["purl"].as_str().unwrap().to_owned(), c.clone()))
+        .collect()
+}
+
+pub fn property<'a>(component: &'a Value, name: &str) -> Option<&'a str> {
+    component["properties"].as_array()?.iter().find(|property| property["name"] == name)?["value"]
+        .as_str()
+}
+
+pub fn edges(sbom: &Value, purl: &str) -> Value {
+    sbom["dependencies"].as_array().unwrap().iter().find(|node| node["ref"] == purl).unwrap()["dependsOn"].clone()
+}
+
+#[test]
+fn components_have_hermetos_purls() {
+    let (registry, project, _) = every_protocol(YARN_4);
+    let commit = project.commit("https://someone:hunter2@example.org/app.git");
+    project.fetch(&[]).succeeds().never_says("no_git_origin");
+    validate(&project, "output/bom.json");
+    let (sbom, lockfile) = (project.sbom(), project.read("yarn.lock"));
+    let checksum_of = |key: &str| {
+        lockfile.split_once(key).unwrap().1.split_once("10c0/").unwrap().1[..128].to_owned()
+    };
+    let vcs = format!("?vcs_url=git%2Bhttps://example.org/app.git%40{commit}");
+    let components = by_purl(&sbom);
+    assert_eq!(
+        components
+            .keys()
+            .map(|purl| purl.replace(&vcs, "?VCS").replace("pkg:npm/", ""))
+            .collect::<Vec<_>>(),
+        [
+            "%40jsr/std__fmt@1.0.0",
+            "%40s/b@1.0.0",
+            "a@1.0.0",
+            &format!(
+                "by-url@2.0.0?checksum=sha512:{}&download_url={}/files/by-url.tgz",
+                checksum_of("\n\"by-url@"),
+                registry.url
+            ),
+            "extra@1.0.0",
+            "link?VCS#vendor/link",
+            "near@1.0.0?VCS#vendor/near",
+            "odd@1.0.0",
+            "packed@1.0.0?VCS#vendor/packed.tgz",
+            "patched@1.0.0",
+            "portal@1.0.0?VCS#vendor/portal",
+            "real-folder@3.0.0?VCS#vendor/folder",
+            "real@1.0.0",
+            "resolve@1.0.0",
+            "root?VCS",
+            "twice@1.0.0",
+            "w@1.0.0?VCS#packages/w",
+        ]
+    );
+    let patch = |name| json!({"type": "unofficial", "diff": {"url": format!("git+https://example.org/app.git@{commit}#patches/{name}")}});
+    assert_eq!(
+        components["pkg:npm/twice@1.0.0"]["pedigree"],
+        json!({"patches": [patch("1.patch"), patch("2.patch")]})
+    );
+    assert!(
+        components["pkg:npm/resolve@1.0.0"]["pedigree"].to_string().contains("resolve.patch.ts")
+    );
+    assert_eq!(
+        edges(&sbom, "pkg:npm/a@1.0.0"),
+        json!(["pkg:npm/%40s/b@1.0.0", "pkg:npm/extra@1.0.0"])
+    );
+
+    let real = &components["pkg:npm/real@1.0.0"];
+    let sha512 = hex::encode(sha2::Sha512::digest(Package::new("real", "1.0.0").tarball()));
+    assert_eq!(real["hashes"], json!([{"alg": "SHA-512", "content": sha512}]));
+    assert_eq!(
+        property(real, "prefetch:yarn:checksum").unwrap(),
+        checksum_of("resolution: \"real@npm")
+    );
+    for private in ["someone", "hunter2", "pré fetch", "hermeto", "timestamp"] {
+        assert!(!sbom.to_string().contains(private), "{private}");
+    }
+    assert_eq!(sbom["metadata"]["tools"][0]["name"], "prefetch");
+
+    project.fetch(&["--sbom-output-type", "spdx"]).env("SOURCE_DATE_EPOCH", "86400").succeeds();
+    validate(&project, "output/bom.json");
+    assert_eq!(project.sbom()["creationInfo"]["created"], "1970-01-02T00:00:00Z");
+    assert!(components.keys().all(|purl| project.sbom().to_string().contains(purl)));
+}
+
+#[test]
+fn licences_development_flags_and_private_scopes_are_reported() {
+    let (registry, private) = (Registry::start(), Registry::with(Security::Tls, "/team"));
+    registry.publish(Package::new("both", "1.0.0").set("license", json!("(MIT OR GPL-2.0)")));
+    registry.publish(
+        Package::new("lint", "1.0.0")
+            .needs("both", "1.0.0")
+            .needs("deep", "1.0.0")
+            .set("license", json!("SEE LICENSE IN x")),
+    );
+    registry.publish(
+        Package::new("deep", "1.0.0").set("licenses", json!([{"type": "MIT"}, {"type": "ISC"}])),
+    );
+    private.publish(Package::new("@corp/x", "1.0.0"));
+    let project = Project::new(YARN_4, &registry)
+        .settings(&format!("npmScopes:\n  corp:\n    npmRegistryServer: {}", private.url));
+    let project = project
+        .needs("both", "1.0.0")
+        .needs("@corp/x", "1.0.0")
+        .set("devDependencies", json!({"lint": "1.0.0"}))
+        .locked();
+    project.fetch(&[]).succeeds().says(&["warning[no_git_origin]"]);
+    validate(&project, "output/bom.json");
+    let summary = |(purl, component): (String, Value)| {
+        json!([purl, component["licenses"][0], property(&component, "cdx:npm:package:development")])
+    };
+    assert_eq!(
+        by_purl(&project.sbom()).into_iter().map(summary).collect::<Value>(),
+        json!([
+            [format!("pkg:npm/%40corp/x@1.0.0?repository_url={}", private.url), null, null],
+            ["pkg:npm/both@1.0.0", {"expression": "(MIT OR GPL-2.0)"}, null],
+            ["pkg:npm/deep@1.0.0", {"expression": "MIT OR ISC"}, "true"],
+            ["pkg:npm/lint@1.0.0", {"license": {"name": "SEE LICENSE IN x"}}, "true"],
+            ["pkg:npm/root", null, null],
+        ])
+    );
+    let cyclonedx = project.sbom();
+    project.fetch(&["--sbom-output-type", "spdx"]).succeeds();
+    validate(&project, "output/bom.json");
+    let converted = project.prefetch(&["merge-sboms", "output/bom.json"]).succeeds().stdout;
+    assert_eq!(serde_json::from_str::<Value>(&converted).unwrap(), cyclonedx);
+}
+
+#[test]
+fn unpinned_and_unfetched_packages_are_marked() {
+    let (_registry, project) = with_binaries(YARN_4);
+    project.fetch(&[]).succeeds();
+    let components = by_purl(&project.sbom());
+    let marks = |name| {
+        ["prefetch:not_pinned", "prefetch:not_fetched"]
+            .map(|mark| property(&components[&format!("pkg:npm/{name}@1.0.0")], mark).is_some())
+    };
+    assert_eq!(
+        ["tool", "linux-s390x", "win32-x64"].map(marks),
+        [[false, false], [true, false], [true, true]]
+    );
+}
+
+#[test]
+fn a_source_below_the_repositorys_root_is_located_from_that_root() {
+    let (_registry, project) = simple(YARN_4);
+    for file in ["package.json", "yarn.lock"] {
+        project.write(&format!("apps/web/{file}"), project.read(file));
+    }
+    let commit = project.commit("git@example.org:team/app.git");
+    project
+        .prefetch(&["fetch-deps", "yarn", "--source", "source/apps/web", "--output", "output"])
+        .succeeds();
+    let purl = format!(
+        "pkg:npm/root?vcs_url=git%2Bssh://git%40example.org/team/app.git%40{commit}#apps/web"
+    );
+    assert!(by_purl(&project.sbom()).contains_key(&purl), "{}", project.sbom());
+}
+
+#[test]
+fn merging_with_hermetos_documents_loses_nothing_in_either_format() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&[]).succeeds();
+    let found_by = json!({"name": "hermeto:found_by", "value": "hermeto"});
+    let file = json!({
+        "bom-ref": "pkg:generic/data.bin", "purl": "pkg:generic/data.bin", "name": "data.bin", "type": "file",
+        "externalReferences": [{"type": "distribution", "url": "https://example.org/data.bin"}],
+        "pedigree": {"patches": [{"type": "backport", "diff": {"url": "https://example.org/x.patch"}}]},
+        "properties": [found_by],
+    });
+    let development = json!({"name": "cdx:npm:package:development", "value": "true"});
+    let same = json!({"purl": "pkg:npm/a@1.0.0", "name": "a", "version": "1.0.0", "type": "library", "properties": [development, found_by]});
+    let note = json!({
+        "subjects": ["pkg:generic/data.bin"], "annotator": {"organization": {"name": "example"}},
+        "timestamp": "2025-01-01T00:00:00Z", "text": "hermeto:backend:generic",
+    });
+    let theirs = json!({
+        "bomFormat": "CycloneDX", "specVersion": "1.6", "version": 1, "components": [file, same], "annotations": [note],
+        "metadata": {"tools": [{"vendor": "example", "name": "hermeto"}]},
+    });
+    fs::write(project.path("theirs.json"), theirs.to_string()).unwrap();
+    project
+        .prefetch(&[
+            "merge-sboms",
+            "output/bom.json",
+            "theirs.json",
+            "--sbom-output-type=spdx",
+            "--sbom-name=all",
+            "-o",
+            "all.json",
+        ])
+        .succeeds();
+    validate(&project, "all.json");
+    let mut spdx: Value =
+        serde_json::from_slice(&fs::read(project.path("all.json")).unwrap()).unwrap();
+    assert_eq!(spdx["name"], "all");
+    spdx["packages"][1]["supplier"] = json!("Organization: example");
+    fs::write(project.path("all.json"), spdx.to_string()).unwrap();
+
+    project.prefetch(&["merge-sboms", "all.json", "-o", "back.json"]).succeeds();
+    validate(&project, "back.json");
+    let back: Value =
+        serde_json::from_slice(&fs::read(project.path("back.json")).unwrap()).unwrap();
+    let components = by_purl(&back);
+    assert_eq!(
+        property(&components["pkg:generic/data.bin"], "prefetch:spdx:supplier"),
+        Some("\"Organization: example\"")
+    );
+    for field in ["type", "externalReferences", "pedigree"] {
+        assert_eq!(components["pkg:generic/data.bin"][field], file[field]);
+    }
+    assert_eq!(back["annotations"], json!([note]));
+    assert_eq!(property(&components["pkg:npm/a@1.0.0"], "hermeto:found_by"), Some("hermeto"));
+    assert_eq!(property(&components["pkg:npm/a@1.0.0"], "cdx:npm:package:development"), None);
+    let again = project
+        .prefetch(&["merge-sboms", "back.json", "--sbom-output-type=spdx"])
+        .succeeds()
+        .stdout;
+    assert_eq!(serde_json::from_str::<Value>(&again).unwrap()["packages"], spdx["packages"]);
+    project.prefetch(&["merge-sboms", "source/package.json"]).fails(7, &["not an SBOM"]);
+}

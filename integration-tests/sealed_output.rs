@@ -1,0 +1,83 @@
+//! Reproducible bytes, and `verify`.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use crate::offline_install::every_protocol;
+use crate::support::*;
+
+#[test]
+fn two_runs_give_the_same_bytes_that_anyone_can_read() {
+    let (_registry, project, _) = every_protocol(YARN_4);
+    project.fetch(&["--sbom-output-type", "spdx"]).succeeds();
+    let again = project.prefetch(&[
+        "fetch-deps",
+        "yarn",
+        "--source",
+        "source",
+        "--output",
+        "else/where",
+        "--sbom-output-type",
+        "spdx",
+        "--no-cache",
+    ]);
+    again.env("TZ", "Asia/Kathmandu").within(None, "umask 077; exec \"$@\"").succeeds();
+    let elsewhere = snapshot(&project.path("else/where"));
+    assert_same_files(&elsewhere, &project.output());
+    for name in elsewhere.keys().map(String::as_str).chain([""]) {
+        let mode = |root: &str| {
+            fs::metadata(project.path(root).join(name)).unwrap().permissions().mode() & 0o777
+        };
+        assert!(
+            mode("else/where") == mode("output") && [0o644, 0o755].contains(&mode("output")),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn verify_reports_every_fault_by_package_with_no_network_or_node() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&[]).succeeds();
+    let verify =
+        || project.prefetch(&["verify", "output"]).within(Some("-rn"), "PATH=/nowhere exec \"$@\"");
+    verify().succeeds().says(&["intact"]);
+
+    let zips: Vec<_> = project
+        .zips()
+        .into_keys()
+        .map(|name| project.path("output/deps/yarn/cache").join(name))
+        .collect();
+    fs::remove_file(&zips[0]).unwrap();
+    fs::write(&zips[1], "other").unwrap();
+    fs::write(project.path("output/deps/yarn/cache/extra.zip"), "").unwrap();
+    fs::write(project.path("output/bom.json"), "{}").unwrap();
+    fs::remove_dir_all(project.path("output/deps/yarn/index")).unwrap();
+    let faults = [
+        "5 faults",
+        "missing: `@s/b@npm:1.0.0`",
+        "changed: `a@npm:1.0.0`",
+        "extra: deps/yarn/cache/extra.zip",
+        "changed: bom.json",
+        "missing: deps/yarn/index/",
+    ];
+    verify().fails(10, &faults);
+
+    fs::write(project.path("output/.prefetch-record.json"), r#"{"version": 2}"#).unwrap();
+    verify().fails(7, &["format version 2"]);
+    project.prefetch(&["verify", "source"]).fails(2, &["not an output folder"]);
+}
+
+#[test]
+fn verify_notices_a_lockfile_that_moved_on() {
+    for (yarn, label) in [(YARN_4, "`c@npm:1.0.0` was added"), (CLASSIC, "`c@1.0.0` was added")] {
+        let (registry, project) = simple(yarn);
+        project.fetch(&[]).succeeds();
+        project.replace("yarn.lock", "\n", "\r\n");
+        project.prefetch(&["verify", "output", "--source", "source"]).succeeds();
+        registry.publish(Package::new("c", "1.0.0"));
+        let project = project.needs("c", "1.0.0").locked();
+        project.prefetch(&["verify", "output"]).succeeds();
+        project.prefetch(&["verify", "output", "--source", "source"]).fails(10, &[label]);
+    }
+}

@@ -1,0 +1,105 @@
+//! The store of verified archives.
+
+use std::fs;
+
+use crate::offline_install::every_protocol;
+use crate::support::*;
+
+fn entries(project: &Project) -> Vec<std::path::PathBuf> {
+    let store = project.path("home/.cache/prefetch");
+    snapshot(&store)
+        .into_keys()
+        .filter(|name| !name.ends_with('/'))
+        .map(|name| store.join(name))
+        .collect()
+}
+
+#[test]
+fn a_warm_store_serves_every_archive_patched_ones_too() {
+    let (registry, project, _) = every_protocol(YARN_4);
+    project.fetch(&[]).succeeds();
+    let cold = project.output();
+    registry.take_requests();
+    project.fetch(&[]).succeeds().never_says("downloaded").never_says("patched");
+    assert!(registry.take_requests().is_empty());
+    assert_same_files(&project.output(), &cold);
+    project.fetch(&["--no-cache"]).succeeds().never_says("from the store");
+}
+
+#[test]
+fn a_damaged_entry_is_noticed_and_replaced() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&[]).succeeds();
+    let sound = project.output();
+    let damages: [fn(&mut Vec<u8>); 3] =
+        [|bytes| *bytes.last_mut().unwrap() ^= 1, |bytes| bytes[250] ^= 1, Vec::clear];
+    for damage in damages {
+        let entry = &entries(&project)[0];
+        let mut bytes = fs::read(entry).unwrap();
+        damage(&mut bytes);
+        fs::write(entry, bytes).unwrap();
+        project
+            .fetch(&[])
+            .succeeds()
+            .says(&["warning[store_entry_damaged]", "1 downloaded, 1 from the store"]);
+        assert_same_files(&project.output(), &sound);
+    }
+    project.fetch(&[]).succeeds().says(&["2 from the store"]);
+}
+
+#[test]
+fn one_repository_cannot_poison_the_store_for_another() {
+    let native = |content| {
+        Package::new("native", "1.0.0").set("os", json!(["linux"])).file("binary", content)
+    };
+    let shared = tempfile::tempdir().unwrap();
+    for content in ["evil", "honest"] {
+        let registry = Registry::start();
+        registry.publish(native(content));
+        // This entry has no checksum, so both lockfiles are the same.
+        let project = Project::new(YARN_4, &registry)
+            .set("optionalDependencies", json!({"native": "1.0.0"}))
+            .locked();
+        project.fetch(&["--cache-dir"]).args([shared.path()]).succeeds();
+        assert_same_files(&project.zips(), &project.yarns_zips());
+    }
+}
+
+#[test]
+fn eight_prefetches_share_one_store_at_once() {
+    let (_registry, project, _) = every_protocol(YARN_4);
+    let start = |n| {
+        project
+            .prefetch(&["fetch-deps", "yarn", "--source", "source", "--output", &format!("out{n}")])
+            .spawn()
+    };
+    let running: Vec<_> = (0..8).map(start).collect();
+    for (n, child) in running.into_iter().enumerate() {
+        Outcome::of(child).exits(0).never_says("warning[store");
+        assert_same_files(
+            &snapshot(&project.path(&format!("out{n}/deps/yarn/cache"))),
+            &project.yarns_zips(),
+        );
+    }
+    project.fetch(&[]).succeeds().never_says("downloaded").never_says("warning[store");
+}
+
+#[test]
+fn an_unwritable_store_only_warns() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&["--cache-dir", "ca.pem"]).succeeds().says(&["warning[store_unwritable]"]);
+}
+
+#[test]
+fn cache_clean_removes_our_entries_and_nothing_else() {
+    let (_registry, project) = simple(YARN_4);
+    let store = project.path("home/.cache/prefetch");
+    assert_eq!(
+        project.prefetch(&["cache", "dir"]).succeeds().stdout,
+        format!("{}\n", store.display())
+    );
+    project.fetch(&[]).succeeds();
+    fs::write(store.join("v1/notes.txt"), "mine").unwrap();
+    project.prefetch(&["cache", "clean"]).succeeds().says(&["removed 2 archives"]);
+    assert_eq!(entries(&project), [store.join("v1/notes.txt")]);
+}

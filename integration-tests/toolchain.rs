@@ -1,0 +1,131 @@
+//! Where Yarn itself comes from, and the copy of it in the output.
+
+use std::fs;
+
+use sha2::Digest;
+
+use crate::support::*;
+
+fn release() -> Vec<u8> {
+    fs::read(tool("corepack/v1/yarn/4.18.1/yarn.js")).unwrap()
+}
+
+fn publish_yarn(registry: &Registry) {
+    registry.publish(Package::new("@yarnpkg/cli-dist", YARN_4).file("bin/yarn.js", release()));
+}
+
+fn with_cold_corepack(project: &Project) -> Run {
+    fs::remove_dir_all(project.path("corepack")).unwrap_or_default();
+    project.fetch(&[]).env("COREPACK_HOME", project.path("corepack"))
+}
+
+#[test]
+fn the_output_holds_the_release_and_the_sbom_lists_it() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&[]).succeeds();
+    assert_eq!(project.output()["deps/corepack/v1/yarn/4.18.1/yarn.js"], release());
+    let listed = &project.sbom()["formulation"][0]["components"][0];
+    assert_eq!(listed["hashes"][0]["content"], hex::encode(sha2::Sha512::digest(release())));
+
+    fs::remove_file(project.path("bin/corepack")).unwrap();
+    let without_corepack = "../mount/deps/bin/yarn install --immutable >&2; ../mount/deps/bin/yarn node -p 'require(\"a\")'";
+    assert_eq!(project.build(without_corepack).succeeds().stdout, "a@1.0.0\n");
+
+    project.fetch(&["--no-toolchain"]).succeeds();
+    assert!(project.output().iter().all(|(name, bytes)| {
+        !name.contains("deps/bin")
+            && !format!("{name}{}", String::from_utf8_lossy(bytes))
+                .to_lowercase()
+                .contains("corepack")
+    }));
+}
+
+#[test]
+fn the_shipped_release_runs_inside_an_es_module_project() {
+    let (_registry, project) = simple(YARN_4);
+    let project = project.set("type", json!("module"));
+    project.prefetch(&["fetch-deps", "yarn"]).cwd(&project.source(".")).succeeds();
+    let version = project
+        .command(project.source("prefetch-output/deps/bin/yarn"))
+        .args(["--version"])
+        .cwd(&project.source("."));
+    assert_eq!(version.env("YARN_ENABLE_TELEMETRY", "0").succeeds().stdout, "4.18.1\n");
+}
+
+#[test]
+fn yarn_comes_from_the_operators_registry_never_the_repositorys() {
+    let (registry, project) = simple(YARN_4);
+    publish_yarn(&registry);
+    let theirs = registry.mirror(Security::Tls, "");
+    let project = project.settings(&format!("npmRegistryServer: {}", theirs.url));
+    let fetch = || with_cold_corepack(&project).without("YARN_NPM_REGISTRY_SERVER");
+    fetch().succeeds().says(&["asking Corepack"]).never_says("downloading Yarn");
+    let through_corepack = project.output();
+    fetch()
+        .env("COREPACK_ENABLE_NETWORK", "0")
+        .fails(15, &["Corepack cannot download Yarn 4.18.1"]);
+
+    fs::remove_file(project.path("bin/corepack")).unwrap();
+    fetch().succeeds().says(&["downloading Yarn 4.18.1"]);
+    assert_same_files(&project.output(), &through_corepack);
+    assert!(theirs.take_requests().iter().all(|request| !request.path.contains("yarn")));
+}
+
+#[test]
+fn our_own_download_is_checked_against_the_registry_and_the_pin() {
+    let (registry, project) = simple(YARN_4);
+    fs::remove_file(project.path("bin/corepack")).unwrap();
+    publish_yarn(&registry);
+    registry.tamper_with("@yarnpkg/cli-dist", YARN_4);
+    with_cold_corepack(&project).fails(10, &["Yarn 4.18.1", "integrity"]);
+    publish_yarn(&registry);
+    let project =
+        project.set("packageManager", json!(format!("yarn@4.18.1+sha224.{}", "0".repeat(56))));
+    with_cold_corepack(&project).fails(10, &["hash that `package.json` pins"]);
+}
+
+#[test]
+fn berry_needs_node_but_classic_does_not() {
+    for yarn in [YARN_4, CLASSIC] {
+        let (_registry, project) = simple(yarn);
+        for program in ["bin/corepack", "bin/node", "bin/git"] {
+            fs::remove_file(project.path(program)).unwrap();
+        }
+        if yarn == CLASSIC {
+            project.fetch(&[]).succeeds()
+        } else {
+            project.fetch(&[]).fails(9, &["install Node.js"])
+        };
+    }
+}
+
+#[test]
+fn install_scripts_that_download_are_named_with_their_setting() {
+    let registry = Registry::start();
+    let mut project = Project::new(YARN_4, &registry);
+    registry.publish(Package::new("addon", "1.0.0").file("binding.gyp", ""));
+    registry.publish(
+        Package::new("prebuilt", "1.0.0")
+            .file("binding.gyp", "")
+            .set("scripts", json!({"install": "node load"})),
+    );
+    for name in ["cypress", "electron", "puppeteer", "playwright"] {
+        registry.publish(Package::new(name, "1.0.0"));
+        project = project.needs(name, "1.0.0");
+    }
+    let project = project.needs("addon", "1.0.0").needs("prebuilt", "1.0.0").locked();
+    let settings = [
+        "CYPRESS_INSTALL_BINARY",
+        "ELECTRON_SKIP_BINARY_DOWNLOAD",
+        "PUPPETEER_SKIP_DOWNLOAD",
+        "PLAYWRIGHT_SKIP_BROWSER_DOWNLOAD",
+    ];
+    for _cold_then_warm in 0..2 {
+        project
+            .fetch(&[])
+            .succeeds()
+            .says(&settings)
+            .says(&["`addon`", "npm_config_nodedir"])
+            .never_says("prebuilt");
+    }
+}
