@@ -55,7 +55,10 @@ fn odd_packages() -> Vec<Package> {
         ]),
         Package::new("sizes", "1.0.0")
             .members(sizes.map(|size| Member::file(format!("package/{size}"), noise(7, size)))),
-        Package::new("large", "1.0.0").file("a", prose(1, 400_000)).file("b", prose(2, 300_000)),
+        Package::new("large", "1.0.0")
+            .file("a", prose(1, 400_000))
+            .file("b", prose(2, 300_000))
+            .file("golden", b"\0bab\0\0\0\0\0ba\0\0\0\0"),
         plain.clone().raw(plain.tar()),
         split.raw([gzip(&split_tar[..700]), gzip(&split_tar[700..]), vec![0; 9]].concat()),
     ]

@@ -27,7 +27,7 @@ fn what_yarn_accepts_gives_the_clean_files_result() {
             ".yarnrc.yml",
             "---\ncompressionLevel: 0\npatchFolder: x\nnpmAuthToken: ''\n\"compressionLevel\": !!str mixed\n".into(),
         ),
-        (".yarnrc.yml", r#"{"compressionLevel": "${LEVEL:-mixed}"}"#.into()),
+        (".yarnrc.yml", r#"{"compressionLevel": "mixed", "nodeLinker": "${LINKER:-pnp}"}"#.into()),
         (
             "package.json",
             format!("{BOM}{}", manifest.replace('\n', "\r\n").replace("  ", "\t")).into_bytes(),

@@ -134,10 +134,14 @@ impl Project {
     /// Real Yarn, online, in a fresh copy of the source.
     pub fn bare_yarn(&self, folder: &str) -> Run {
         self.copy("source", "copy");
-        let run = self
-            .command(self.path("bin/corepack"))
-            .args(["yarn"])
-            .cwd(&self.path("copy").join(folder));
+        let run = self.command(self.path("bin/corepack")).cwd(&self.path("copy").join(folder));
+        // Corepack chokes on manifests that Yarn accepts, so spare it the reading where we can.
+        let run = match folder {
+            "." => {
+                run.args([format!("yarn@{}", self.yarn)]).env("COREPACK_ENABLE_PROJECT_SPEC", "0")
+            }
+            _ => run.args(["yarn"]),
+        };
         let run = run
             .env("YARN_ENABLE_TELEMETRY", "0")
             .env("YARN_GLOBAL_FOLDER", self.path("yarn-global"));

@@ -30,6 +30,9 @@ const NETWORK_VARIABLES: [&str; 8] = [
     "SSL_CERT_FILE",
 ];
 
+const SYSTEM_ROOTS: [&str; 2] =
+    ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"];
+
 pub fn find() -> Option<PathBuf> {
     which::which_global("corepack").ok()
 }
@@ -103,7 +106,14 @@ async fn install(
             && !forced.contains(name)
     };
     install.envs(std::env::vars_os().filter(|(name, _)| is_honoured(name)));
-    if let (None, Some(bundle)) = (variable("NODE_EXTRA_CA_CERTS"), variable("SSL_CERT_FILE")) {
+    // Node has roots of its own, and ignores the system's unless it is told of them.
+    let named = ["NODE_EXTRA_CA_CERTS", "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"]
+        .into_iter()
+        .filter_map(variable)
+        .map(PathBuf::from);
+    let mut bundles =
+        named.chain(context.request.config.ca_file.clone()).chain(SYSTEM_ROOTS.map(PathBuf::from));
+    if let Some(bundle) = bundles.find_map(|bundle| bundle.canonicalize().ok()) {
         install.env("NODE_EXTRA_CA_CERTS", bundle);
     }
     let network = &context.request.network;

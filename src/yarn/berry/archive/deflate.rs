@@ -87,3 +87,17 @@ macro_rules! deflate_with {
 
 deflate_with!(like_yarn_3, libz_sys);
 deflate_with!(like_yarn_4, libz_rs_sys);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// zlib-rs 0.6 ends this one differently. The differential tests give it to real Yarn too.
+    #[test]
+    fn the_pinned_deflate_writes_what_yarn_4_does() {
+        let [mut input, mut output] = [(); 2].map(|()| Spool::new(usize::MAX, "".as_ref()));
+        input.write_all(b"\0bab\0\0\0\0\0ba\0\0\0\0").unwrap();
+        like_yarn_4(9, &input, input.all(), &mut output).unwrap();
+        assert_eq!(hex::encode(output.read(output.all()).unwrap()), "63484a4c620081a444100500");
+    }
+}
