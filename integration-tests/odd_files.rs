@@ -69,6 +69,20 @@ fn the_rest_gets_the_cause_and_the_line() {
         project.fetch(&[]).fails(7, &["line 2", "remove the comment"]);
     }
     let (_registry, project) = simple(YARN_4);
+    let clean = project.read("yarn.lock");
+    for (odd, cause) in [
+        (format!("{BOM}{clean}"), "a byte-order mark at line 1"),
+        (clean.replacen("\n\n", "\n \n", 1), "trailing space at line 3"),
+        (clean.replacen("\n\n", "\n\r\n", 1), "mixed line ends at line 3"),
+        (clean.trim_end().to_owned(), "no final line break"),
+        (format!("{clean}\n"), "a blank last line"),
+    ] {
+        project.write("yarn.lock", odd);
+        project.bare_yarn(".").args(["install", "--immutable"]).finish().exits(1);
+        project.fetch(&[]).fails(16, &[cause]);
+    }
+    project.write(".yarnrc.yml", "nodeLinker: PNPM");
+    project.fetch(&[]).fails(5, &["`nodeLinker`", "expected `pnp`"]);
     project.write(".yarnrc.yml", "\nenableHardenedMode: yes");
     project
         .fetch(&[])

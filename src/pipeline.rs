@@ -7,6 +7,7 @@
 //! Every project is vetted before anything is downloaded, and only the last step changes the output.
 
 use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tokio::sync::Semaphore;
@@ -20,7 +21,7 @@ use crate::request::Request;
 use crate::sbom::{Heading, Sbom};
 use crate::source::git::Origin;
 use crate::source::{InnerPath, Source};
-use crate::store::Store;
+use crate::store::{Facts, Key, Store};
 use crate::warning::Warning;
 use crate::yarn::{self, Project, Tally};
 
@@ -38,16 +39,17 @@ pub struct Context<'a> {
     pub client: Client,
     pub store: Arc<Store>,
     /// A folder for work in progress, which goes away with the run.
-    pub work: std::path::PathBuf,
+    pub work: PathBuf,
     pub progress: &'a dyn Progress,
     lanes: [Semaphore; 2],
+    restoring: Semaphore,
 }
 
 impl<'a> Context<'a> {
     pub fn new(
         request: &'a Request,
         source: &'a Source,
-        work: std::path::PathBuf,
+        work: PathBuf,
         progress: &'a dyn Progress,
     ) -> Self {
         let Request { config, network, .. } = request;
@@ -56,7 +58,9 @@ impl<'a> Context<'a> {
         let store = Arc::new(Store::open(request.store.as_deref()));
         // A large job spreads its own work over the cores, so two at a time keep them all busy.
         let lanes = [Semaphore::new(cores()), Semaphore::new(cores().min(2))];
-        Self { request, source, client, store, work, progress, lanes }
+        // With a warm store Yarn's one thread is the slowest part, so leave it a core.
+        let restoring = Semaphore::new((cores() - 1).max(1));
+        Self { request, source, client, store, work, progress, lanes, restoring }
     }
 
     /// Runs CPU-bound work off the event loop. Large jobs have a lane of their own, so that they
@@ -69,6 +73,14 @@ impl<'a> Context<'a> {
         const LARGE: u64 = 1 << 20;
         let _turn = self.lanes[usize::from(bytes >= LARGE)].acquire().await;
         blocking(job).await
+    }
+
+    /// Copies an archive out of the store, if it has a sound one under `key`.
+    pub async fn restore(&self, key: Option<&Key>, target: &Path) -> Result<Option<Facts>> {
+        let Some(key) = key.filter(|key| self.store.has(key)).cloned() else { return Ok(None) };
+        let (store, target) = (self.store.clone(), target.to_owned());
+        let _turn = self.restoring.acquire().await;
+        blocking(move || store.restore(&key, &target)).await
     }
 
     /// How many packages are in flight at once. Each can hold a socket and a few files open.
@@ -84,7 +96,7 @@ pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
 }
 
-pub async fn blocking<T: Send + 'static>(
+async fn blocking<T: Send + 'static>(
     job: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let outcome = tokio::task::spawn_blocking(job).await;

@@ -66,6 +66,10 @@ impl Store {
         Self { root, warn_once: Once::new() }
     }
 
+    pub fn has(&self, key: &Key) -> bool {
+        self.path(key).is_some_and(|path| path.is_file())
+    }
+
     /// Copies the archive under `key` to `target`; `None` if there is no sound one.
     pub fn restore(&self, key: &Key, target: &Path) -> Result<Option<Facts>> {
         let Some(path) = self.path(key) else { return Ok(None) };

@@ -45,6 +45,28 @@ impl RawLockfile {
         };
         Ok(Self { path, bytes, document, variant })
     }
+
+    /// Berry's `--immutable` compares bytes, and its diff does not show what an editor changed.
+    pub fn invisible_edit(&self) -> Option<String> {
+        let text = &self.document.text;
+        let first = |test: &dyn Fn(&str) -> bool| {
+            text.split_inclusive('\n').position(test).map(|index| index + 1)
+        };
+        let (what, line) = if self.bytes.starts_with("\u{feff}".as_bytes()) {
+            ("a byte-order mark", 1)
+        } else if let Some(line) =
+            first(&|line| line.trim_end_matches(['\r', '\n']).ends_with([' ', '\t']))
+        {
+            ("trailing space", line)
+        } else if let Some(line) = first(&|line| !line.ends_with('\n')) {
+            ("no final line break", line)
+        } else if text.ends_with("\n\n") || text.ends_with("\n\r\n") {
+            ("a blank last line", text.lines().count())
+        } else {
+            ("mixed line ends", first(&|line| line.ends_with("\r\n") != text.ends_with("\r\n"))?)
+        };
+        Some(format!("`{}` has {what} at line {line}, which Yarn counts as a change", self.path))
+    }
 }
 
 /// The seal of the lockfile at `path`, as it is now.

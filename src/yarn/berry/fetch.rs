@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
+use futures_util::TryFutureExt;
 use tokio::sync::SetOnce;
 
 use super::engine::Engine;
@@ -41,7 +42,12 @@ impl Project {
 
         let ended = SetOnce::new();
         let fetching = async {
-            let yarns_part = yarn.run(install, async |need| engine.supply(need).await);
+            let yarns_part = yarn.run(install, async |need| engine.supply(need).await).map_err(
+                |error| match self.detected.lockfile.invisible_edit() {
+                    Some(edit) if error.kind() == Kind::Yarn => error.cause(edit),
+                    _ => error,
+                },
+            );
             let outcome = tokio::try_join!(yarns_part, self.fill_cache(context, &yarn, &engine));
             context.progress.finish();
             ended.set(()).unwrap_or_default();

@@ -12,7 +12,7 @@ use crate::net::RegistryUrl;
 use crate::npm::registry::Location;
 use crate::npm::tarball::Tarball;
 use crate::npm::{About, Integrity, TarballHashes};
-use crate::pipeline::{Context, blocking};
+use crate::pipeline::Context;
 use crate::request::Request;
 use crate::source::{InnerPath, Source};
 use crate::store::{Facts, Key};
@@ -116,11 +116,8 @@ impl Project {
             facts,
             supply,
         };
-        if let Some(key) = key.clone().filter(|_| context.request.store.is_some()) {
-            let (store, file) = (context.store.clone(), file.clone());
-            if let Some(facts) = blocking(move || store.restore(&key, &file)).await? {
-                return Ok(archive(facts, Supply::Store));
-            }
+        if let Some(facts) = context.restore(key.as_ref(), &file).await? {
+            return Ok(archive(facts, Supply::Store));
         }
         let packed = location.download(&context.client).await?;
         let (store, limits, lockfile) =

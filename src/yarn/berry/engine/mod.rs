@@ -96,7 +96,7 @@ impl<'a> Engine<'a> {
     /// `None` if the tarball is left to Yarn.
     async fn fetch(&self, index: usize) -> Result<Option<Archive>> {
         let order = self.order(index).await?;
-        if let Some(archive) = self.restore(index, order.key.clone()).await? {
+        if let Some(archive) = self.restore(index, order.key.as_ref()).await? {
             return Ok(Some(archive));
         }
         let (packed, recipe) =
@@ -139,7 +139,7 @@ impl<'a> Engine<'a> {
         else {
             return Ok(None);
         };
-        if let Some(archive) = self.restore(index, Some(key.clone())).await? {
+        if let Some(archive) = self.restore(index, Some(&key)).await? {
             return Ok(Some(archive));
         }
         let (source, project) = (self.context.source, &self.project.detected.folder);
@@ -183,12 +183,8 @@ impl<'a> Engine<'a> {
         Some(Key::new(&["patched", &hash.to_string()]))
     }
 
-    async fn restore(&self, index: usize, key: Option<Key>) -> Result<Option<Archive>> {
-        let Some(key) = key.filter(|_| self.context.request.store.is_some()) else {
-            return Ok(None);
-        };
-        let (store, target) = (self.context.store.clone(), self.file(index));
-        let facts = crate::pipeline::blocking(move || store.restore(&key, &target)).await?;
+    async fn restore(&self, index: usize, key: Option<&Key>) -> Result<Option<Archive>> {
+        let facts = self.context.restore(key, &self.file(index)).await?;
         Ok(facts.map(|facts| self.archive(index, facts, Supply::Store)))
     }
 

@@ -53,6 +53,12 @@ impl Options {
             carried_over.insert(name, expanded(settings, name, settings.node(&[name]))?);
         }
         let linker = settings.text(&["nodeLinker"])?.unwrap_or_else(|| "pnp".to_owned());
+        let is_built_in = ["pnp", "node-modules", "pnpm"].contains(&linker.as_str());
+        if !is_built_in && settings.node(&["plugins"]).is_empty() {
+            return Err(
+                settings.invalid(&["nodeLinker"], "expected `pnp`, `node-modules` or `pnpm`")
+            );
+        }
         let links_globally =
             settings.text(&["nmMode"])?.is_some_and(|mode| mode == "hardlinks-global");
         Ok(Self {
