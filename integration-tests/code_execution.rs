@@ -141,7 +141,7 @@ fn an_unlocked_exec_dependency_deep_in_the_graph_does_not_run() {
     let registry = Registry::start();
     let project = Project::new(YARN_4_0, &registry)
         .member("lib", &json!({"name": "lib"}))
-        .needs("lib", "portal:./lib")
+        .needs("lib", "file:./lib")
         .locked();
     let project =
         project.member("lib", &json!({"name": "lib", "dependencies": {"x": "exec:./index.js"}}));

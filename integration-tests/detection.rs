@@ -20,8 +20,10 @@ fn the_release_comes_from_any_of_three_places_that_must_agree() {
 
     let project = project.settings("yarnPath: .yarn/releases/yarn-4.0.2.cjs");
     project.fetch(&[]).succeeds().says(&["Yarn 4.0.2"]).never_says("yarn_variant");
-    pin(&project, json!("yarn@latest"));
-    project.fetch(&[]).succeeds().says(&["warning[package_manager_field_unparseable]"]);
+    for malformed in [json!("yarn@latest"), json!("yarn"), json!("not@valid"), json!(4)] {
+        pin(&project, malformed);
+        project.fetch(&[]).succeeds().says(&["warning[package_manager_field_unparseable]"]);
+    }
     pin(&project, json!("yarn@4.18.1"));
     project.fetch(&[]).fails(5, &["`packageManager` says 4.18.1", "`yarnPath` says 4.0.2"]);
 

@@ -24,7 +24,7 @@ impl PassedVariables {
         for value in variables.0.values() {
             // A registry's host is worth seeing in an error; a token may be in the rest.
             match url::Url::parse(value).ok().filter(url::Url::has_host) {
-                Some(url) => secret::hide(&url[url::Position::BeforePath..][1..]),
+                Some(url) => secret::hide(url[url::Position::BeforePath..].trim_start_matches('/')),
                 None => secret::hide(value),
             }
         }

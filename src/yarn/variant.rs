@@ -148,6 +148,12 @@ fn pin(field: &'static str, name: &str, text: &str, path: &InnerPath) -> Result<
         Kind::Rejected.error(format!("`{field}` in `{path}` pins {what}")).hint(hint)
     };
     if name != "yarn" {
+        if !["bun", "deno", "npm", "pnpm"].contains(&name)
+            && Version::parse(text).is_none()
+            && !text.contains(':')
+        {
+            return Ok(None);
+        }
         return Err(refuse(
             format!("`{name}`, not Yarn"),
             "fetch this project with a tool for that package manager",
@@ -205,7 +211,7 @@ fn agreed_version(pins: &[Pin], variant: Variant, folder: &InnerPath) -> Result<
 /// `devEngines` may give a range, which the release must then fit.
 fn check_range(manifest: &Manifest, version: &Version, path: &InnerPath) -> Result<()> {
     match dev_engine(manifest) {
-        Some((_, text))
+        Some(("yarn", text))
             if Range::parse(text).is_some_and(|range| !range.allows_loosely(version)) =>
         {
             Err(disagreement(
