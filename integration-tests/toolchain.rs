@@ -129,3 +129,21 @@ fn install_scripts_that_download_are_named_with_their_setting() {
             .never_says("prebuilt");
     }
 }
+
+#[test]
+fn a_release_that_corepacks_keys_reject_is_downloaded_without_it() {
+    let (registry, project) = simple(CLASSIC);
+    let files = snapshot(&tool("corepack/v1/yarn/1.22.22")).into_iter();
+    let files = files.filter(|(name, _)| !name.ends_with('/') && name != ".corepack");
+    let package = Package::new("yarn", CLASSIC)
+        .members(files.map(|(name, bytes)| Member::file(format!("package/{name}"), bytes)));
+    let pin = hex::encode(sha2::Sha224::digest(package.tarball()));
+    // This registry signs nothing.
+    registry.publish(package);
+    let project = project.set("packageManager", json!(format!("yarn@{CLASSIC}+sha224.{pin}")));
+    with_cold_corepack(&project)
+        .env("COREPACK_INTEGRITY_KEYS", r#"{"npm":[]}"#)
+        .fails(15, &["Corepack cannot download"]);
+    with_cold_corepack(&project).succeeds().says(&["asking Corepack", "downloading Yarn 1.22.22"]);
+    assert_eq!(project.install_and_require(&["a"]), ["a@1.0.0"]);
+}

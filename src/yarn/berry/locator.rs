@@ -279,3 +279,37 @@ pub fn is_git(range: &str) -> bool {
         || (is_web && address.rsplit_once('.').is_some_and(|(_, suffix)| suffix == "git"))
         || PREFIXES.iter().any(|prefix| range.starts_with(prefix))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn patch_flags_are_read_in_both_spellings() {
+        let text = "a@patch:a@npm%3A1.0.0#~builtin<x>&optional!other!builtin<y>&~/p&optional!./q";
+        let Reference::Patch { patches, .. } = Locator::parse(text).unwrap().kind else { panic!() };
+        let expected = [
+            PatchSource::BuiltIn("x".into()),
+            PatchSource::BuiltIn("y".into()),
+            PatchSource::InProject("p".into()),
+            PatchSource::InParent("./q".into()),
+        ];
+        assert_eq!(patches.sources, expected);
+    }
+
+    #[test]
+    fn a_forges_archives_and_release_assets_are_not_git() {
+        for (range, expected) in [
+            ("user/repo#main", true),
+            ("https://github.com/user/repo", true),
+            ("https://github.com/user/repo/tarball/main", true),
+            ("https://example.org/repo.git#commit=1", true),
+            ("https://github.com/user/repo/releases/download/v1/a.tgz", false),
+            ("https://github.com/user/repo/archive/v1.tar.gz", false),
+            ("./folder", false),
+            ("npm:@scope/name@1", false),
+        ] {
+            assert_eq!(is_git(range), expected, "{range}");
+        }
+    }
+}

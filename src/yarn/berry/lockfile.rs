@@ -155,3 +155,18 @@ fn fault(document: &Document, key: &str, cause: impl std::fmt::Display) -> Error
         .cause(cause)
         .hint("restore the entry from version control, or delete it and run `yarn install`")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_version_from_4_on_is_read() {
+        for version in 3..=11 {
+            let text = format!("__metadata:\n  version: {version}\n");
+            let document =
+                Document::decode("yarn.lock", text.as_bytes(), Kind::LockfileInvalid).unwrap();
+            assert_eq!(Lockfile::parse(&document, &Limits::default()).is_ok(), version >= 4);
+        }
+    }
+}
