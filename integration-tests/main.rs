@@ -1,5 +1,6 @@
 //! The real binary, real Yarn and real offline installs, against a loopback HTTPS registry.
 
+mod bun;
 mod classic;
 mod code_execution;
 mod credentials;

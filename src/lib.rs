@@ -3,6 +3,7 @@
 //! The command line is the interface, so [`run`] is the only public item. To follow a fetch from
 //! start to end, begin in `pipeline.rs`.
 
+mod bun;
 mod cli;
 mod digest;
 mod error;

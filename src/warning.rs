@@ -4,6 +4,9 @@ use std::fmt::Display;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Warning {
+    BunManifestEdits,
+    BunPatchWidened,
+    BunRegistryNeeded,
     ChecksumMissing,
     ClassicProduction,
     ConfigFileInSource,
@@ -26,6 +29,9 @@ pub enum Warning {
 impl Warning {
     fn id(self) -> &'static str {
         match self {
+            Self::BunManifestEdits => "bun_manifest_edits",
+            Self::BunPatchWidened => "bun_patch_widened",
+            Self::BunRegistryNeeded => "bun_registry_needed",
             Self::ChecksumMissing => "checksum_missing",
             Self::ClassicProduction => "classic_production",
             Self::ConfigFileInSource => "config_file_in_source",

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use super::{cache, fetch_deps, generate_env, inject_files, merge_sboms, verify};
+use super::{cache, export, fetch_deps, generate_env, inject_files, merge_sboms, verify};
 use crate::error::Result;
 use crate::request::Mode;
 use crate::request::config::Config;
@@ -82,6 +82,9 @@ pub enum Command {
     /// Check that an output folder is as it was written
     #[command(after_help = "Example:\n  prefetch verify ./prefetch-output --source ./app")]
     Verify(verify::Args),
+    /// Convert `yarn.lock` into another package manager's lockfile
+    #[command(after_help = "Example:\n  prefetch export bun --source ./app")]
+    Export(export::Args),
     /// Manage the store of verified archives
     #[command(after_help = "Example:\n  du -sh \"$(prefetch cache dir)\"")]
     Cache(cache::Args),

@@ -11,7 +11,7 @@ use crate::net::RegistryUrl;
 use crate::npm::platform::Platform;
 use crate::request::network::OperatorNetwork;
 use crate::request::variables::PassedVariables;
-use crate::request::{Engine, Request, input};
+use crate::request::{Engine, Purpose, Request, input};
 use crate::warning::Warning;
 use crate::yarn::Tally;
 use crate::{pipeline, sbom};
@@ -100,6 +100,7 @@ pub fn run(args: Args, global: &Global, shell: &Shell) -> Result<()> {
     }
     let Downloads { registry, pass_env, cache_dir, no_cache } = args.downloads;
     let request = Request {
+        purpose: Purpose::Build,
         projects,
         source: args.source,
         output: args.output,

@@ -2,6 +2,7 @@
 
 mod args;
 mod cache;
+mod export;
 mod fetch_deps;
 mod generate_env;
 mod info;
@@ -43,6 +44,7 @@ fn dispatch(Cli { global, command }: Cli, shell: &Shell) -> Result<()> {
         Command::InjectFiles(args) => inject_files::run(&args),
         Command::MergeSboms(args) => merge_sboms::run(args),
         Command::Verify(args) => verify::run(&args, &global),
+        Command::Export(args) => export::run(args, &global, shell),
         Command::Cache(args) => cache::run(args, &global),
         Command::ListBackends => info::list_backends(),
         Command::Config => info::config(&global),

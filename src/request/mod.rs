@@ -17,6 +17,7 @@ use crate::npm::platform::Platform;
 use crate::sbom;
 
 pub struct Request {
+    pub purpose: Purpose,
     pub projects: Vec<ProjectInput>,
     pub source: PathBuf,
     pub output: PathBuf,
@@ -31,6 +32,14 @@ pub struct Request {
     pub store: Option<PathBuf>,
     pub ship_toolchain: bool,
     pub sbom_format: sbom::Format,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// A build will install from the archives.
+    Build,
+    /// Only the graph and its hashes are wanted, so a git dependency needs no archive.
+    Export,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -1,6 +1,6 @@
 //! What a project needs and what was fetched for it, in the same terms for both generations.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use url::Url;
@@ -36,6 +36,8 @@ pub struct Package {
     pub archive: Option<Archive>,
     /// Indices into [`Inventory::packages`].
     pub dependencies: Vec<usize>,
+    /// The same, by the name that it asks for. Only Berry reports these.
+    pub by_name: BTreeMap<String, usize>,
 }
 
 pub enum Origin {

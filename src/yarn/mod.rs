@@ -3,7 +3,7 @@
 pub mod berry;
 pub mod classic;
 pub mod environment;
-mod inventory;
+pub mod inventory;
 mod lockfile;
 pub mod refusals;
 mod toolchain;

@@ -98,7 +98,10 @@ impl Project {
         let wanted_among = |indices: &mut dyn Iterator<Item = usize>| -> BTreeSet<_> {
             indices
                 .filter(|index| {
-                    entries[*index].locator.has_archive() && !self.is_for_another_platform(*index)
+                    let locator = &entries[*index].locator;
+                    locator.has_archive()
+                        && !locator.is_from_git()
+                        && !self.is_for_another_platform(*index)
                 })
                 .collect()
         };

@@ -1,6 +1,6 @@
 //! Yarn's resolved graph, package extensions included, and the part of it that a build needs.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
@@ -15,8 +15,9 @@ use crate::yarn::inventory::reachable;
 #[serde(rename_all = "camelCase")]
 pub struct Resolved {
     locator: String,
-    dependencies: Vec<String>,
-    dev_dependencies: Vec<String>,
+    /// Locators, by the name that the package asks for.
+    dependencies: BTreeMap<String, String>,
+    dev_dependencies: BTreeMap<String, String>,
     /// It has conditions, and nothing requires it.
     optional: bool,
 }
@@ -34,6 +35,7 @@ pub struct Graph {
 struct Node {
     dependencies: Vec<usize>,
     dev_dependencies: Vec<usize>,
+    by_name: BTreeMap<String, usize>,
     optional: bool,
 }
 
@@ -56,11 +58,14 @@ impl Graph {
         for package in resolved {
             let index = find(&package.locator)?;
             let node = &mut nodes[index];
-            node.dependencies = package.dependencies.iter().map(find).collect::<Result<_>>()?;
+            node.dependencies = package.dependencies.values().map(find).collect::<Result<_>>()?;
             node.dependencies.extend(lockfile.base_of(index));
             if !production_only {
                 node.dev_dependencies =
-                    package.dev_dependencies.iter().map(find).collect::<Result<_>>()?;
+                    package.dev_dependencies.values().map(find).collect::<Result<_>>()?;
+            }
+            for (name, locator) in package.dependencies.iter().chain(&package.dev_dependencies) {
+                node.by_name.insert(name.clone(), find(locator)?);
             }
             node.optional = package.optional;
         }
@@ -75,6 +80,11 @@ impl Graph {
     pub fn edges(&self, index: usize) -> impl Iterator<Item = usize> {
         let node = &self.nodes[index];
         node.dependencies.iter().chain(&node.dev_dependencies).copied()
+    }
+
+    /// An alias or a resolution can make a name differ from its target's.
+    pub fn named_edges(&self, index: usize) -> &BTreeMap<String, usize> {
+        &self.nodes[index].by_name
     }
 
     pub fn is_optional(&self, index: usize) -> bool {

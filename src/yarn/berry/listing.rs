@@ -79,6 +79,11 @@ pub async fn inventory(
                 .edges(index)
                 .filter_map(|target| position.get(&target).copied())
                 .collect(),
+            by_name: graph
+                .named_edges(index)
+                .iter()
+                .filter_map(|(name, target)| Some((name.clone(), *position.get(target)?)))
+                .collect(),
         });
     }
     Ok(Inventory { packages, seal: lockfile.seal(&project.detected.lockfile.document) })

@@ -160,6 +160,14 @@ impl Locator {
         }
     }
 
+    /// Whether its archive could only be made from a clone.
+    pub fn is_from_git(&self) -> bool {
+        match &self.kind {
+            Reference::Patch { base, .. } => base.is_from_git(),
+            kind => *kind == Reference::Git,
+        }
+    }
+
     pub fn is_remote(&self) -> bool {
         matches!(self.kind, Reference::Npm { .. } | Reference::Tarball { .. })
     }

@@ -14,6 +14,7 @@ use crate::warning::Warning;
 const KNOWN_VERSIONS: std::ops::RangeInclusive<u64> = 4..=10;
 
 pub struct Lockfile {
+    pub version: u64,
     pub cache_key: Option<String>,
     pub entries: Vec<Entry>,
     by_locator: HashMap<String, usize>,
@@ -59,7 +60,7 @@ impl Lockfile {
         limits.lockfile_entries.check(blocks.len() as u64, subject)?;
 
         let cache_key = metadata.get("cacheKey").text().map(str::to_owned);
-        let mut lockfile = Self { cache_key, entries: Vec::new(), by_locator: HashMap::new() };
+        let mut lockfile = Self { version, cache_key, entries: Vec::new(), by_locator: HashMap::new() };
         for (key, fields) in blocks {
             let entry = Entry::parse(&key, fields, document)?;
             match lockfile

@@ -7,6 +7,7 @@ pub mod archive;
 mod audit;
 pub mod cache_key;
 mod engine;
+mod export;
 mod fetch;
 mod graph;
 mod install;
@@ -28,7 +29,7 @@ use crate::error::{Kind, Result};
 use crate::npm::platform::Platform;
 use crate::output::Draft;
 use crate::request::input::ProjectInput;
-use crate::request::{Engine, Request};
+use crate::request::{Engine, Purpose, Request};
 use crate::source::{InnerPath, Source};
 use crate::warning::Warning;
 
@@ -68,14 +69,16 @@ impl Project {
         let options = Options::read(&settings, &release.version)?;
         let registries = Registries::read(&settings, source, &request.network)?;
         let lockfile = Lockfile::parse(&detected.lockfile.document, &source.limits)?;
-        let local = policy::vet(source, &detected, &lockfile, &options)?;
+        let local = policy::vet(source, &detected, &lockfile, &options, request.purpose)?;
         policy::check_checksums(
             &lockfile,
             &detected.lockfile.path,
             &options.cache_key,
             request.config.mode,
         )?;
-        zero_installs::refuse(source, folder, &options).await?;
+        if request.purpose == Purpose::Build {
+            zero_installs::refuse(source, folder, &options).await?;
+        }
 
         let hardened = request.hardened || options.hardened;
         if hardened && request.engine == Engine::Yarn && release.version.major() < 4 {

@@ -10,7 +10,7 @@ use super::lockfile::{Entry, Lockfile};
 use super::settings::Options;
 use crate::error::{Kind, Result};
 use crate::npm::{Manifest, split_descriptor};
-use crate::request::Mode;
+use crate::request::{Mode, Purpose};
 use crate::source::{InnerPath, Source};
 use crate::yarn::refusals;
 use crate::yarn::variant::Detected;
@@ -92,6 +92,7 @@ impl Places<'_> {
 
 struct Vetting<'a> {
     places: Places<'a>,
+    purpose: Purpose,
     local: Local,
     /// By package, so that one named in both a manifest and the lockfile is listed once.
     refused: BTreeMap<String, BTreeSet<String>>,
@@ -102,10 +103,12 @@ pub fn vet(
     detected: &Detected,
     lockfile: &Lockfile,
     options: &Options,
+    purpose: Purpose,
 ) -> Result<Local> {
     let project = &detected.folder;
     let mut vetting = Vetting {
         places: Places { source, project },
+        purpose,
         local: Local::default(),
         refused: BTreeMap::new(),
     };
@@ -154,6 +157,12 @@ pub fn vet(
         }
         vetting.local.manifests.insert(path);
     }
+    if purpose == Purpose::Export && !vetting.refused.is_empty() {
+        return Err(Kind::Unsupported
+            .error("`exec:` dependencies cannot be exported: only running their code makes them")
+            .items(vetting.refused.into_values().flatten())
+            .hint("commit what the script generates, and depend on that with `file:`"));
+    }
     refusals::code_runners(vetting.refused.into_values().flatten())?;
     Ok(vetting.local)
 }
@@ -163,6 +172,7 @@ impl Vetting<'_> {
         let subject = format!("`{locator}`");
         match &locator.kind {
             Reference::Npm { .. } | Reference::Jsr { .. } | Reference::Tarball { .. } => {}
+            Reference::Git if self.purpose == Purpose::Export => {}
             Reference::Git | Reference::Exec => {
                 self.refused.entry(locator.ident.to_string()).or_default().insert(subject);
             }
@@ -214,6 +224,7 @@ impl Vetting<'_> {
             wish = *inner;
         }
         match wish {
+            Wish::Git if self.purpose == Purpose::Export => {}
             Wish::Git | Wish::Exec => {
                 self.refused.entry(name.to_owned()).or_insert_with(|| [subject].into());
             }

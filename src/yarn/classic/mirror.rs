@@ -225,6 +225,7 @@ impl Project {
                 pinned: download.is_none_or(|(_, download)| download.integrity.is_some()),
                 skipped: false,
                 yarn_checksum: None,
+                by_name: BTreeMap::new(),
                 archive,
                 dependencies: graph.edges[node]
                     .iter()

@@ -51,17 +51,18 @@ function wrap(prototype, method, wrapper) {
 }
 
 function graphOf(project, structUtils) {
-  const { isVirtualLocator, devirtualizeLocator, stringifyLocator } = structUtils;
+  const { isVirtualLocator, devirtualizeLocator, stringifyIdent, stringifyLocator } = structUtils;
   const name = (pkg) => stringifyLocator(isVirtualLocator(pkg) ? devirtualizeLocator(pkg) : pkg);
   const packages = [...project.storedPackages.values()].filter((pkg) => !isVirtualLocator(pkg));
   return packages.map((pkg) => {
     const manifest = project.tryWorkspaceByLocator(pkg)?.manifest;
-    const node = { locator: name(pkg), dependencies: [], devDependencies: [] };
+    const node = { locator: name(pkg), dependencies: {}, devDependencies: {} };
     node.optional = project.conditionalLocators?.has(pkg.locatorHash) ?? false;
-    for (const { identHash, descriptorHash } of pkg.dependencies.values()) {
+    for (const descriptor of pkg.dependencies.values()) {
+      const { identHash, descriptorHash } = descriptor;
       const target = project.storedPackages.get(project.storedResolutions.get(descriptorHash));
       const isDev = manifest?.devDependencies.has(identHash) && !manifest.dependencies.has(identHash);
-      if (target) (isDev ? node.devDependencies : node.dependencies).push(name(target));
+      if (target) (isDev ? node.devDependencies : node.dependencies)[stringifyIdent(descriptor)] = name(target);
     }
     return node;
   });
