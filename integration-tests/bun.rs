@@ -66,7 +66,10 @@ fn migrate(project: &Project, registry: &Registry) -> Value {
     bun(project, registry).succeeds();
     // Had Bun resolved anything anew, it would have asked for metadata.
     let requests = registry.take_requests();
-    assert!(requests.iter().all(|request| request.is_tarball() || request.path.contains("/tarball/")), "{requests:#?}");
+    assert!(
+        requests.iter().all(|request| request.is_tarball() || request.path.contains("/tarball/")),
+        "{requests:#?}"
+    );
     edits
 }
 
@@ -113,6 +116,81 @@ fn two_pins_that_one_range_allows_stay_apart() {
     let project = project.needs("b", "^1.1.0").locked();
     migrate(&project, &registry);
     assert_same_install(&project, &[], &["a 1.0.0 > b = b@1.0.0", "root - > b = b@1.1.0"]);
+}
+
+#[test]
+fn a_pin_outside_its_range_holds() {
+    let (registry, project) = start(YARN_4);
+    let project = project.settings("catalog: {c: 'npm:b@^1.0.0'}").needs("c", "catalog:");
+    let project = project.needs("a", "1.0.0").needs("b", "^1.0.0").locked();
+    // What `yarn set resolution` leaves behind.
+    project.drop_locked("checksum");
+    project.replace(
+        "yarn.lock",
+        "1.0.0\n  resolution: \"b@npm:1",
+        "2.0.0\n  resolution: \"b@npm:2",
+    );
+    let project = project.locked();
+    let edits = migrate(&project, &registry);
+    assert_eq!(edits["package.json"]["dependencies"], json!({"b": "2.0.0", "c": "npm:b@2.0.0"}));
+    assert_same_install(&project, &[], &["a 1.0.0 > b = b@2.0.0", "root - > b = b@2.0.0"]);
+}
+
+#[test]
+fn dependency_cycles_end_or_are_refused() {
+    let (registry, project) = start(YARN_4);
+    for (name, version, other, range) in [
+        ("x", "1.0.0", "y", "1.0.0"),
+        ("y", "1.0.0", "x", "1.0.0"),
+        ("x", "2.0.0", "y", "2.0.0"),
+        ("y", "2.0.0", "x", "3.0.0"),
+        ("x", "3.0.0", "y", "3.0.0"),
+        ("y", "3.0.0", "x", "2.0.0"),
+    ] {
+        registry.publish(Package::new(name, version).needs(other, range));
+    }
+    let project = project.needs("x", "1.0.0").locked();
+    migrate(&project, &registry);
+    assert_same_install(&project, &[], &["y 1.0.0 > x = x@1.0.0"]);
+    let project = project.needs("x", "2.0.0").locked();
+    export(&project).args(["--force"]).fails(8, &["would never end"]);
+}
+
+#[test]
+fn a_workspace_that_fits_does_not_replace_the_registrys_package() {
+    let (registry, project) = start(YARN_4);
+    let user = json!({"name": "user", "dependencies": {"b": "npm:^1.0.0"}});
+    let project = project.set("workspaces", json!(["w/*"])).member("w/user", &user);
+    let project = project.settings("enableTransparentWorkspaces: false").needs("a", "1.0.0");
+    let project = project.member("w/b", &json!({"name": "b", "version": "1.5.0"})).locked();
+    migrate(&project, &registry);
+    assert_same_install(&project, &["w/user"], &["user - > b = b@1.0.0", "a 1.0.0 > b = b@1.0.0"]);
+    project.replace("w/b/package.json", "1.5.0", "1.0.0");
+    export(&project).args(["--force"]).fails(8, &["same name and version"]);
+}
+
+#[test]
+fn a_package_with_two_sets_of_peers_is_one_package() {
+    let (registry, project) = start(YARN_4);
+    registry.publish(Package::new("plugin", "1.0.0").set("peerDependencies", json!({"b": "*"})));
+    registry.publish(Package::new("old", "1.0.0").needs("plugin", "1.0.0").needs("b", "1.0.0"));
+    let project = project.needs("old", "1.0.0").needs("plugin", "1.0.0").needs("b", "2.0.0");
+    let project = project.locked();
+    migrate(&project, &registry);
+    assert_eq!(project.read("bun.lock").matches("\"plugin@").count(), 1);
+    assert!(installed(&project, "b/index.js").contains("b@2.0.0"));
+    assert!(installed(&project, "old/node_modules/b/index.js").contains("b@1.0.0"));
+}
+
+#[test]
+fn a_jsr_package_becomes_an_alias() {
+    let (registry, project) = start(YARN_4);
+    registry.publish(Package::new("@jsr/std__fmt", "1.0.0").needs("b", "^1.0.0"));
+    let scope = format!("npmScopes: {{jsr: {{npmRegistryServer: '{}'}}}}", registry.url);
+    let project = project.settings(&scope).needs("@std/fmt", "jsr:^1.0.0");
+    let project = project.file(".npmrc", format!("@jsr:registry={}", registry.url)).locked();
+    migrate(&project, &registry);
+    assert_same_install(&project, &[], &["@jsr/std__fmt 1.0.0 > b = b@1.0.0"]);
 }
 
 #[test]
@@ -312,19 +390,31 @@ fn a_git_dependency_keeps_its_commit_and_is_not_cloned() {
     assert_eq!(edits["package.json"]["dependencies"]["g"], format!("git+{url}#main"));
     assert_same_install(&project, &[], &["root - > g = g@1.0.0", "g 1.0.0 > b = b@1.0.0"]);
     assert!(project.read("bun.lock").contains(&commit));
+
+    let ssh = "git@localhost:me/g.git";
+    project.git(&["config", "--global", "--add", &rule, "ssh://git@localhost/me/g.git"]);
+    for file in ["package.json", "yarn.lock"] {
+        project.replace(file, &format!("{url}#head=main"), &format!("{ssh}#main"));
+    }
+    project.replace("yarn.lock", &url, ssh);
+    fs::remove_file(project.source("bun.lock")).unwrap();
+    assert_eq!(migrate(&project, &registry), json!({}));
+    assert_same_install(&project, &[], &["root - > g = g@1.0.0"]);
 }
 
 #[test]
 fn a_github_dependency_keeps_its_commit_in_every_spelling() {
     const COMMIT: &str = "0a1b2c3d4e5f60718293a4b5c6d7e8f901234567";
-    let (https, ssh) = ("https://github.com/me/g.git", "git+ssh://git@github.com/me/g.git");
-    let scp = "git@github.com:me/g.git";
-    for (range, address) in [("me/g", https), ("github:me/g", https), (https, https), ("git+https://github.com/me/g.git", https), (ssh, ssh), (scp, scp)] {
- if std::env::var("ONLY").is_ok_and(|o| o != range) {continue;}
+    let address = "https://github.com/me/g.git";
+    for range in ["me/g", "github:me/g", address, &format!("git+{address}")] {
         let (registry, project) = start(YARN_4);
         // Yarn would ask GitHub itself, so a registry's entry is rewritten as Yarn writes these.
         let project = project.needs("b", "1.0.0").locked().needs("b", &format!("{range}#v1"));
-        project.replace("yarn.lock", "resolution: \"b@npm:1.0.0", &format!("resolution: \"b@{address}#commit={COMMIT}"));
+        project.replace(
+            "yarn.lock",
+            "resolution: \"b@npm:1.0.0",
+            &format!("resolution: \"b@{address}#commit={COMMIT}"),
+        );
         project.replace("yarn.lock", "npm:1.0.0", &format!("{range}#v1"));
         let manifest = json!({"name": "b", "version": "1.0.0"}).to_string();
         let top = Member::new(::tar::EntryType::Directory, "me-g-0a1b2c3/", "");

@@ -5,7 +5,9 @@
 
 use std::collections::HashMap;
 
-use super::packages::{Graph, Resolution, unsupported};
+use super::packages::Graph;
+use super::resolution::Resolution;
+use super::unsupported;
 use crate::error::Result;
 
 /// Real projects nest about five deep. Only a cycle of conflicting versions gets this far.

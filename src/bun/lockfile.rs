@@ -8,8 +8,9 @@ use url::Url;
 
 use super::layout::Place;
 use super::manifests::Header;
-use super::packages::{Graph, Package, Resolution};
+use super::packages::{Graph, Package};
 use super::ranges;
+use super::resolution::Resolution;
 use crate::digest::Sha512;
 use crate::error::{Kind, Result};
 use crate::net::publishable;
@@ -45,7 +46,9 @@ fn row(graph: &Graph<'_>, package: &Package<'_>) -> Value {
         Resolution::Tarball { sha512, .. } => json!([id, details, integrity(sha512)]),
         Resolution::Git { url, commit } => match url.strip_prefix("github:") {
             // The name of the top folder in GitHub's tarball.
-            Some(repository) => json!([id, details, format!("{}-{commit:.7}", repository.replace('/', "-"))]),
+            Some(repository) => {
+                json!([id, details, format!("{}-{commit:.7}", repository.replace('/', "-"))])
+            }
             None => json!([id, details, commit]),
         },
         Resolution::Folder(_) | Resolution::Link(_) => json!([id, details]),
@@ -67,10 +70,13 @@ fn details(graph: &Graph<'_>, package: &Package<'_>) -> Value {
         } else {
             "dependencies"
         };
+        let target = &graph.packages[target];
         details[field][name] = match entry.fields.get("dependencies").get(name).text() {
-            Some(range) if !range.starts_with("catalog:") => respell(name, range),
-            // The lockfile does not record what a package extension asked for.
-            _ => json!(graph.packages[target].exact_range(name, &InnerPath::root())),
+            Some(range) if !range.starts_with("catalog:") && !target.is_outside(range) => {
+                respell(name, range)
+            }
+            // Also for a package extension, whose range the lockfile does not record.
+            _ => json!(target.exact_range(name, &InnerPath::root())),
         };
     }
     let mut optional_peers = Vec::new();

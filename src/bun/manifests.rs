@@ -6,15 +6,12 @@ use serde_json::{Map, Value, json};
 
 use super::edits::Edits;
 use super::packages::{Graph, Package};
-use super::{lockfile, overrides, ranges};
+use super::rules::{RESPELLED, Rules};
+use super::{overrides, ranges};
 use crate::error::Result;
 use crate::npm::Manifest;
 use crate::source::{InnerPath, Source};
-use crate::text::Node;
 use crate::yarn::berry::Project;
-use crate::yarn::refusals::resolution_target;
-
-const RESPELLED: &str = "Bun spells some of its ranges differently";
 
 /// The lockfile's top-level fields, `packages` aside, in Bun's order.
 pub type Header = Vec<(&'static str, Value)>;
@@ -25,15 +22,20 @@ pub fn header(
     source: &Source,
     edits: &mut Edits,
 ) -> Result<Header> {
-    let (top, mut root) = (InnerPath::root(), Manifest::default());
-    let (mut workspaces, mut is_nested) = (Map::new(), false);
+    let mut manifests = BTreeMap::new();
     for (index, folder) in graph.workspaces() {
         let document = source.document(&folder.child("package.json"))?;
-        let manifest = document.as_ref().map(Manifest::parse).transpose()?.unwrap_or_default();
-        let fields = workspace(graph, &graph.packages[&index], folder, &manifest, edits);
+        manifests
+            .insert(index, document.as_ref().map(Manifest::parse).transpose()?.unwrap_or_default());
+    }
+    let (top, root) = (InnerPath::root(), &manifests[&graph.root]);
+    let rules = Rules::new(graph, &manifests, project, edits)?;
+    let (mut workspaces, mut is_nested) = (Map::new(), false);
+    for (index, folder) in graph.workspaces() {
+        let manifest = &manifests[&index];
+        let fields = workspace(graph, &graph.packages[&index], folder, manifest, &rules, edits)?;
         if folder.is_root() {
             workspaces.insert(String::new(), fields);
-            root = manifest;
         } else {
             workspaces.insert(folder.to_string(), fields);
             is_nested |= !manifest.workspace_globs().is_empty();
@@ -51,8 +53,8 @@ pub fn header(
             edits.set(&top, &["patchedDependencies", id], json!(file), reason);
         }
     }
-    let overrides = overrides::of(&resolutions(&root, edits));
-    let [catalog, catalogs] = catalogs(project, &root, edits)?;
+    let overrides = overrides::of(&rules.resolutions);
+    let [catalog, catalogs] = rules.catalogs;
     // The oldest format that can say all this, so that more releases of Bun read it.
     let version = if overrides.values().any(Value::is_object) { 3 } else { 1 };
     let mut header = vec![
@@ -75,8 +77,9 @@ fn workspace(
     package: &Package<'_>,
     folder: &InnerPath,
     manifest: &Manifest,
+    rules: &Rules,
     edits: &mut Edits,
-) -> Value {
+) -> Result<Value> {
     let mut fields = json!({});
     let copied: &[_] = if folder.is_root() { &["name"] } else { &["name", "version", "bin"] };
     for field in copied.iter().filter(|field| !manifest.field(field).is_null()) {
@@ -86,22 +89,20 @@ fn workspace(
         fields["name"] = json!(package.name());
         edits.set(folder, &["name"], json!(package.name()), "Bun needs a name for each workspace");
     }
-    let mut undeclared = package.dependencies.clone();
     for field in Manifest::DEPENDENCY_FIELDS.into_iter().chain(["peerDependencies"]) {
         for (name, range) in manifest.text_map(field) {
-            let target = undeclared.get(&name).filter(|_| field != "peerDependencies").copied();
-            // Bun does not count the root among the workspaces.
-            let respelled = if target == Some(graph.root) {
-                graph.packages[&graph.root].exact_range(&name, folder)
-            } else {
-                ranges::translate(&name, &range)
+            let target = package.dependencies.get(&name).filter(|_| field != "peerDependencies");
+            let (respelled, reason) = match target {
+                Some(target) => rules.range(&name, &range, &graph.packages[target], folder)?,
+                None => (ranges::translate(&name, &range), RESPELLED),
             };
             if respelled != range {
-                edits.set(folder, &[field, &name], json!(respelled), RESPELLED);
+                edits.set(folder, &[field, &name], json!(respelled), reason);
             }
             fields[field][&name] = json!(respelled);
         }
     }
+    let mut undeclared = package.dependencies.clone();
     undeclared.retain(|name, _| {
         Manifest::DEPENDENCY_FIELDS.iter().all(|field| fields[field][name].is_null())
     });
@@ -130,54 +131,5 @@ fn workspace(
     if !optional.is_empty() {
         fields["optionalPeers"] = json!(optional);
     }
-    fields
-}
-
-fn resolutions(root: &Manifest, edits: &mut Edits) -> BTreeMap<String, String> {
-    let top = InnerPath::root();
-    if !root.field("overrides").is_null() {
-        edits.set(&top, &["overrides"], Value::Null, "Yarn ignored `overrides`, and Bun would not");
-    }
-    let mut resolutions = root.text_map("resolutions");
-    for (pattern, range) in &mut resolutions {
-        let respelled = ranges::translate(resolution_target(pattern), range);
-        if respelled != *range {
-            edits.set(&top, &["resolutions", pattern], json!(respelled), RESPELLED);
-            *range = respelled;
-        }
-    }
-    resolutions
-}
-
-/// The default catalog and the named ones.
-fn catalogs(project: &Project, root: &Manifest, edits: &mut Edits) -> Result<[Value; 2]> {
-    let table = |node: &Node| -> Result<Value> {
-        let mut table = Map::new();
-        for (name, range) in node.text_map() {
-            // A setting can hold the value of a variable.
-            lockfile::refuse_secret(&range)?;
-            table.insert(name.clone(), json!(ranges::translate(&name, &range)));
-        }
-        Ok(table.into())
-    };
-    let named = project.setting("catalogs").entries().map(|(name, node)| Ok((name, table(node)?)));
-    let tables = [table(project.setting("catalog"))?, named.collect::<Result<_>>()?];
-    let top = InnerPath::root();
-    for (field, table) in ["catalog", "catalogs"].into_iter().zip(&tables) {
-        if *table == json!({}) {
-            continue;
-        }
-        if root.field(field) != table {
-            edits.set(&top, &[field], table.clone(), "Bun keeps catalogs there");
-        }
-        if root.field("workspaces").is_null() {
-            edits.set(
-                &top,
-                &["workspaces"],
-                json!([]),
-                "Bun reads catalogs only with `workspaces`",
-            );
-        }
-    }
-    Ok(tables)
+    Ok(fields)
 }

@@ -15,11 +15,13 @@ mod manifests;
 mod overrides;
 mod packages;
 mod ranges;
+mod resolution;
+mod rules;
 
 use std::collections::BTreeSet;
 
 use self::edits::Edits;
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::net::publishable;
 use crate::pipeline::{Context, Progress};
 use crate::request::Request;
@@ -88,4 +90,14 @@ fn warn_of_registries(project: &berry::Project, inventory: &Inventory, request: 
             "Bun does not read Yarn's settings; add `{line}` to `.npmrc`, with any login it needs"
         ));
     }
+}
+
+fn unsupported(label: &str) -> Error {
+    Kind::Unsupported.error(format!("`{label}` cannot be carried over to Bun"))
+}
+
+fn missing(what: &str) -> Error {
+    Kind::LockfileInvalid
+        .error(format!("`yarn.lock` lacks {what}"))
+        .hint("run `yarn install` and commit the lockfile")
 }

@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::ranges;
-use crate::digest::Sha512;
-use crate::error::{Error, Kind, Result};
+use super::resolution::Resolution;
+use super::{missing, unsupported};
+use crate::error::Result;
 use crate::source::{InnerPath, Source};
 use crate::warning::Warning;
 use crate::yarn::berry::Lockfile;
-use crate::yarn::berry::locator::{PathProtocol, PathReference, Reference};
 use crate::yarn::berry::lockfile::Entry;
-use crate::yarn::inventory::{self, Inventory, Origin, Patch};
+use crate::yarn::inventory::{Inventory, Origin, Patch};
 
 pub struct Graph<'a> {
     /// By index in the inventory. A patched or renamed entry is replaced by its base.
@@ -27,27 +27,6 @@ pub struct Package<'a> {
     pub dependencies: BTreeMap<String, usize>,
     /// The peers that some dependent provides.
     pub peers: BTreeMap<String, usize>,
-}
-
-pub enum Resolution {
-    /// `url` is the tarball's, where that is not the conventional one.
-    Registry {
-        version: String,
-        url: Option<url::Url>,
-        sha512: Sha512,
-    },
-    /// A URL, or a path as its dependent wrote it.
-    Tarball {
-        location: String,
-        sha512: Sha512,
-    },
-    Git {
-        url: String,
-        commit: String,
-    },
-    Folder(InnerPath),
-    Link(InnerPath),
-    Workspace(InnerPath),
 }
 
 impl<'a> Graph<'a> {
@@ -157,6 +136,11 @@ impl Package<'_> {
         self.dependencies.iter().chain(&self.peers).map(|(name, target)| (name.as_str(), *target))
     }
 
+    /// `yarn set resolution` can pin a version that the range does not allow. Bun would replace it.
+    pub fn is_outside(&self, range: &str) -> bool {
+        matches!(&self.resolution, Resolution::Registry { version, .. } if ranges::allows(range, version) == Some(false))
+    }
+
     /// A range that leads to exactly this package, under the name `alias`.
     pub fn exact_range(&self, alias: &str, from: &InnerPath) -> String {
         match &self.resolution {
@@ -170,76 +154,6 @@ impl Package<'_> {
             }
             Resolution::Workspace(_) => "workspace:*".to_owned(),
             other => other.text(),
-        }
-    }
-}
-
-impl Resolution {
-    fn of(package: &inventory::Package, entry: &Entry, source: &Source) -> Result<Self> {
-        let downloaded = || {
-            let hashes = package.archive.as_ref().and_then(|zip| zip.facts.tarball.as_ref());
-            hashes.map(|hashes| hashes.sha512).ok_or_else(|| {
-                Kind::Unexpected
-                    .error(format!("no verified tarball is known for `{}`", package.label))
-                    .hint("run again with `--no-cache`")
-            })
-        };
-        let place = || match &package.origin {
-            Origin::Local(Some(path)) => Ok(path.clone()),
-            _ => Err(unsupported(&package.label)
-                .cause("it is a path inside another package's archive")
-                .hint("replace it with a published version in `resolutions`")),
-        };
-        Ok(match &entry.locator.kind {
-            Reference::Npm { version, archive_url } => Self::Registry {
-                version: version.to_string(),
-                url: archive_url.clone(),
-                sha512: downloaded()?,
-            },
-            Reference::Tarball { .. } => {
-                Self::Tarball { location: entry.locator.reference.clone(), sha512: downloaded()? }
-            }
-            Reference::Workspace { .. } => Self::Workspace(place()?),
-            Reference::Path(PathReference { protocol, path, .. }) => match protocol {
-                PathProtocol::FileFolder | PathProtocol::Portal => Self::Folder(place()?),
-                PathProtocol::Link => Self::Link(place()?),
-                // Yarn has just checked this file's zip against the lockfile.
-                PathProtocol::FileTarball => {
-                    let bytes = source.read(&place()?, source.limits.download_size)?;
-                    let sha512 = Sha512::of(bytes.unwrap_or_default());
-                    Self::Tarball { location: path.clone(), sha512 }
-                }
-            },
-            Reference::Git => Self::git(entry)?,
-            Reference::Patch { .. } | Reference::Jsr { .. } | Reference::Exec => {
-                return Err(missing(&format!("the base of `{}`", package.label)));
-            }
-        })
-    }
-
-    fn git(entry: &Entry) -> Result<Self> {
-        let (reference, label) = (&entry.locator.reference, entry.locator.to_string());
-        let (address, selector) = reference.split_once('#').unwrap_or((reference, ""));
-        if ranges::parameter(selector, "workspace").is_some() {
-            return Err(unsupported(&label)
-                .cause("it is one workspace of a git repository, which only Yarn can pack")
-                .hint("depend on a published version or a `file:` copy"));
-        }
-        let is_hash = |text: &String| text.len() == 40 && hex::decode(text).is_ok();
-        let commit = ranges::parameter(selector, "commit").filter(is_hash);
-        let commit = commit.ok_or_else(|| missing(&format!("the commit of `{label}`")))?;
-        Ok(Self::Git { url: ranges::git_url(address), commit })
-    }
-
-    fn text(&self) -> String {
-        match self {
-            Self::Registry { version, .. } => version.clone(),
-            Self::Tarball { location, .. } => location.clone(),
-            Self::Git { url, commit } => format!("{url}#{commit}"),
-            Self::Folder(folder) => format!("file:{folder}"),
-            Self::Link(folder) => format!("link:./{folder}"),
-            Self::Workspace(folder) if folder.is_root() => "root:".to_owned(),
-            Self::Workspace(folder) => format!("workspace:{folder}"),
         }
     }
 }
@@ -259,14 +173,4 @@ fn users_patches(inventory: &Inventory, mut index: usize) -> Vec<&Patch> {
         index = *base;
     }
     found
-}
-
-pub fn unsupported(label: &str) -> Error {
-    Kind::Unsupported.error(format!("`{label}` cannot be carried over to Bun"))
-}
-
-fn missing(what: &str) -> Error {
-    Kind::LockfileInvalid
-        .error(format!("`yarn.lock` lacks {what}"))
-        .hint("run `yarn install` and commit the lockfile")
 }

@@ -2,7 +2,7 @@
 
 use percent_encoding::percent_decode_str;
 
-use crate::npm::{Range, split_descriptor};
+use crate::npm::{Range, Version, split_descriptor};
 use crate::yarn::berry::locator::is_git;
 
 /// The same request in a form that Bun reads. Most ranges come back unchanged.
@@ -48,6 +48,13 @@ pub fn without_protocol(range: &str) -> &str {
     range.strip_prefix("npm:").filter(|rest| !rest.contains('@')).unwrap_or(range)
 }
 
+/// Whether a plain range or an alias allows `version`; `None` for a tag or another protocol.
+pub fn allows(range: &str, version: &Version) -> Option<bool> {
+    let range = range.strip_prefix("npm:").unwrap_or(range);
+    let range = split_descriptor(range).map_or(range, |(_, range)| range);
+    Range::parse(range).map(|_| Range::could_resolve_to(range, version))
+}
+
 /// A value in the part of a git range after `#`.
 pub fn parameter(selector: &str, key: &str) -> Option<String> {
     let mut pairs = url::form_urlencoded::parse(selector.as_bytes());
@@ -56,7 +63,8 @@ pub fn parameter(selector: &str, key: &str) -> Option<String> {
 
 /// Bun tells a repository from a tarball by the `git+`, and has a protocol of its own for GitHub.
 pub fn git_url(address: &str) -> String {
-    let on_github = address.split_once("://github.com/").filter(|(scheme, _)| !scheme.ends_with("ssh"));
+    let on_github =
+        address.split_once("://github.com/").filter(|(scheme, _)| !scheme.ends_with("ssh"));
     let shorthand = address.strip_prefix("github:").or((!address.contains(':')).then_some(address));
     if let Some(repository) = on_github.map(|(_, repository)| repository).or(shorthand) {
         format!("github:{}", repository.trim_end_matches(".git"))
