@@ -183,6 +183,31 @@ fn a_package_with_two_sets_of_peers_is_one_package() {
 }
 
 #[test]
+fn a_provided_peer_beats_a_default_and_a_hoisted_version() {
+    let (registry, project) = start(YARN_4);
+    for (name, default) in [("plain", json!({})), ("defaulted", json!({"b": "1.0.0"}))] {
+        let plugin = Package::new(name, "1.0.0").set("dependencies", default);
+        registry.publish(plugin.set("peerDependencies", json!({"b": "*"})));
+    }
+    let host = Package::new("host", "1.0.0").needs("plain", "1.0.0").needs("defaulted", "1.0.0");
+    registry.publish(host.needs("b", "2.0.0"));
+    let project = project.needs("a", "1.0.0").needs("host", "1.0.0").locked();
+    migrate(&project, &registry);
+    let edges = ["plain 1.0.0 > b = b@2.0.0", "defaulted 1.0.0 > b = b@2.0.0"];
+    assert_same_install(&project, &[], &edges);
+}
+
+#[test]
+fn bundled_dependencies_are_reported() {
+    let (registry, project) = start(YARN_4);
+    let bundle = Package::new("bundle", "1.0.0").needs("a", "^1.0.0");
+    registry.publish(bundle.set("bundleDependencies", json!(["a"])));
+    let project = project.needs("bundle", "1.0.0").locked();
+    let warning = "warning[bun_bundled_dependencies]: `bundle@npm:1.0.0`";
+    export(&project).succeeds().says(&[warning]).never_says("`a@npm");
+}
+
+#[test]
 fn a_jsr_package_becomes_an_alias() {
     let (registry, project) = start(YARN_4);
     registry.publish(Package::new("@jsr/std__fmt", "1.0.0").needs("b", "^1.0.0"));

@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Warning {
+    BunBundledDependencies,
     BunManifestEdits,
     BunPatchWidened,
     BunRegistryNeeded,
@@ -29,6 +30,7 @@ pub enum Warning {
 impl Warning {
     fn id(self) -> &'static str {
         match self {
+            Self::BunBundledDependencies => "bun_bundled_dependencies",
             Self::BunManifestEdits => "bun_manifest_edits",
             Self::BunPatchWidened => "bun_patch_widened",
             Self::BunRegistryNeeded => "bun_registry_needed",

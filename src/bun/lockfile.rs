@@ -18,15 +18,20 @@ use crate::npm::platform::AXES;
 use crate::secret;
 use crate::source::InnerPath;
 
+/// The packages in the root's `node_modules`, by name.
+type Top<'a> = BTreeMap<&'a str, usize>;
+
 pub fn render(header: &Header, graph: &Graph<'_>, places: &[Place]) -> Result<String> {
     let mut fields = Vec::new();
     for (name, value) in header {
         check_urls(value)?;
         fields.push(format!("  \"{name}\": {}", format!("{value:#}").replace('\n', "\n  ")));
     }
+    let top = places.iter().filter(|place| place.depth == 1);
+    let top: Top<'_> = top.map(|place| (place.key.as_str(), place.package)).collect();
     let mut rows = Vec::new();
     for place in places {
-        let row = row(graph, &graph.packages[&place.package]);
+        let row = row(graph, &top, &graph.packages[&place.package]);
         check_urls(&row)?;
         rows.push(format!("\n    {}: {row}", json!(place.key)));
     }
@@ -34,9 +39,9 @@ pub fn render(header: &Header, graph: &Graph<'_>, places: &[Place]) -> Result<St
     Ok(format!("{{\n{}\n}}\n", fields.join(",\n")))
 }
 
-fn row(graph: &Graph<'_>, package: &Package<'_>) -> Value {
+fn row(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
     let integrity = |hash: &Sha512| format!("sha512-{}", BASE64_STANDARD.encode(hash.0));
-    let (id, details) = (package.id(), details(graph, package));
+    let (id, details) = (package.id(), details(graph, top, package));
     match &package.resolution {
         Resolution::Registry { url, sha512, .. } => {
             // With no URL, Bun asks the registry that it is set to.
@@ -57,7 +62,7 @@ fn row(graph: &Graph<'_>, package: &Package<'_>) -> Value {
     }
 }
 
-fn details(graph: &Graph<'_>, package: &Package<'_>) -> Value {
+fn details(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
     let (entry, mut details) = (package.entry, json!({}));
     let is_optional = |meta: &str, name: &str| {
         entry.fields.get(meta).get(name).get("optional").text() == Some("true")
@@ -84,7 +89,14 @@ fn details(graph: &Graph<'_>, package: &Package<'_>) -> Value {
         if package.dependencies.contains_key(&name) {
             continue;
         }
-        details["peerDependencies"][&name] = respell(&name, &range);
+        let provider = package.peers.get(&name).filter(|_| !package.disputed_peers.contains(&name));
+        details["peerDependencies"][&name] = match provider {
+            // Bun would settle for the hoisted version, if the range allowed it.
+            Some(provider) if top.get(name.as_str()) != Some(provider) => {
+                json!(graph.packages[provider].exact_range(&name, &InnerPath::root()))
+            }
+            _ => respell(&name, &range),
+        };
         // Bun installs a required peer that nothing provides; Yarn leaves it out.
         if is_optional("peerDependenciesMeta", &name) || !package.peers.contains_key(&name) {
             optional_peers.push(name);

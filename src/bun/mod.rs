@@ -68,8 +68,30 @@ pub async fn export(
     let places = layout::arrange(&graph)?;
     let lockfile = lockfile::render(&header, &graph, &places)?;
     warn_of_registries(&project, &inventory, request);
+    warn_of_bundles(&graph, &inventory, &source)?;
     let packages = places.iter().map(|place| place.package).collect::<BTreeSet<_>>().len();
     Ok(Export { lockfile, packages, edits })
+}
+
+/// Yarn replaces the packages that a tarball bundles with the pinned ones, and Bun does not.
+fn warn_of_bundles(
+    graph: &packages::Graph<'_>,
+    inventory: &Inventory,
+    source: &Source,
+) -> Result<()> {
+    for (index, package) in graph.packages.iter().filter(|(_, it)| !it.dependencies.is_empty()) {
+        let Some(archive) = &inventory.packages[*index].archive else { continue };
+        let ident = &package.entry.locator.ident;
+        let (manifest, _) = berry::archive::manifest(&archive.file, ident, &source.limits)?;
+        let fields = ["bundleDependencies", "bundledDependencies"].map(|name| manifest.field(name));
+        if fields.iter().any(|field| **field == true || field[0].is_string()) {
+            Warning::BunBundledDependencies.emit(format!(
+                "`{}` bundles dependencies; under Bun it loads those copies, not the pinned ones",
+                package.entry.locator
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// The lockfile names no registry, and Bun does not read `.yarnrc.yml`.

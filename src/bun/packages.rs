@@ -27,6 +27,8 @@ pub struct Package<'a> {
     pub dependencies: BTreeMap<String, usize>,
     /// The peers that some dependent provides.
     pub peers: BTreeMap<String, usize>,
+    /// Those of them that another dependent provides differently.
+    pub disputed_peers: BTreeSet<String>,
 }
 
 impl<'a> Graph<'a> {
@@ -45,6 +47,7 @@ impl<'a> Graph<'a> {
                 resolution: Resolution::of(package, entry, source)?,
                 dependencies: dependencies.collect(),
                 peers: BTreeMap::new(),
+                disputed_peers: BTreeSet::new(),
             };
             packages.insert(index, converted);
         }
@@ -78,14 +81,23 @@ impl<'a> Graph<'a> {
                 let known = child.peers.len();
                 for (name, _) in child.entry.fields.get("peerDependencies").entries() {
                     if let Some(provider) = offered.get(name)
-                        && !child.dependencies.contains_key(name)
+                        && child.peers.entry(name.to_owned()).or_insert(*provider) != provider
                     {
-                        child.peers.entry(name.to_owned()).or_insert(*provider);
+                        child.disputed_peers.insert(name.to_owned());
                     }
                 }
                 // A peer that it has just gained may be one that its own dependencies wait for.
                 if seen.insert(target) || child.peers.len() > known {
                     pending.push_back(target);
+                }
+            }
+        }
+        // A dependency that is also a peer is only a default, but a workspace installs its own.
+        for Package { resolution, dependencies, peers, .. } in self.packages.values_mut() {
+            for (name, target) in dependencies {
+                let provider = peers.remove(name);
+                if !matches!(resolution, Resolution::Workspace(_)) {
+                    *target = provider.unwrap_or(*target);
                 }
             }
         }

@@ -60,7 +60,8 @@ impl Lockfile {
         limits.lockfile_entries.check(blocks.len() as u64, subject)?;
 
         let cache_key = metadata.get("cacheKey").text().map(str::to_owned);
-        let mut lockfile = Self { version, cache_key, entries: Vec::new(), by_locator: HashMap::new() };
+        let mut lockfile =
+            Self { version, cache_key, entries: Vec::new(), by_locator: HashMap::new() };
         for (key, fields) in blocks {
             let entry = Entry::parse(&key, fields, document)?;
             match lockfile
