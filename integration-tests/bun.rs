@@ -404,7 +404,9 @@ fn a_git_dependency_keeps_its_commit_and_is_not_cloned() {
     let rule = format!("url.{}.insteadOf", upstream.source(".").display());
     project.git(&["config", "--global", &rule, &url]);
     let project = project.settings("approvedGitRepositories: ['**']");
-    let project = project.needs("g", &format!("{url}#head=main")).locked();
+    let project = project.needs("g", &format!("{url}#head=main"));
+    // Unlike `.`, this lets Corepack read manifests, which it must to find the Yarn that packs `g`.
+    project.lock("./");
     let upstream = upstream.set("version", json!("2.0.0"));
     upstream.commit(&url);
 

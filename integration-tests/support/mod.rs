@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-pub use package::{Member, Package, gzip, integrity};
+pub use package::{Member, Package, gzip, integrity, tar};
 pub use project::Project;
 pub use proxy::Proxy;
 pub use registry::Registry;

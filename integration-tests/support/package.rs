@@ -78,7 +78,7 @@ impl Package {
 }
 
 /// Writes names as they are, however unsafe.
-fn tar(members: &[Member]) -> Vec<u8> {
+pub fn tar(members: &[Member]) -> Vec<u8> {
     let mut builder = tar::Builder::new(Vec::new());
     for Member { path, kind, mode, body } in members {
         let mut header = tar::Header::new_ustar();
