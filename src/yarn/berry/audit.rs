@@ -195,7 +195,8 @@ fn fits(descriptor: &str, locator: &Locator) -> bool {
         }
         Reference::Patch { .. } => return matches!(Wish::parse(range), Ok(Wish::Patch(..))),
         Reference::Path(_) => return matches!(Wish::parse(range), Ok(Wish::Path(_))),
-        Reference::Git | Reference::Exec => return false,
+        Reference::Git => return matches!(Wish::parse(range), Ok(Wish::Git)),
+        Reference::Exec => return false,
     };
     let Some(range) =
         range.strip_prefix(protocol).or(Some(range).filter(|range| !range.contains(':')))
