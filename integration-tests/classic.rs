@@ -251,3 +251,51 @@ fn hardened_mode_catches_a_swapped_package_and_an_added_dependency() {
         .fetch(&["--hardened", "--registry", &registry.url])
         .fails(14, &["no valid resolution of `@s/b@^1.0.0`", "the dependency `evil`"]);
 }
+
+#[test]
+fn resolutions_replace_any_kind_of_source_and_unreadable_ones_are_skipped() {
+    let registry = Registry::start();
+    for name in ["was-git", "was-file", "stubbed", "open"] {
+        registry.publish(Package::new(name, "1.0.0"));
+    }
+    registry.publish(
+        Package::new("a", "1.0.0")
+            .needs("was-git", "git+https://127.0.0.1:1/x.git")
+            .needs("stubbed", "1.0.0"),
+    );
+    let resolutions = json!({
+        "was-git": "1.0.0", "was-file": "1.0.0", "stubbed": "link:./stub",
+        "//": "see https://example.org", "open": "latest", "a/*": "1.0.0", "x": "$x",
+    });
+    let project = Project::new(CLASSIC, &registry)
+        .set("private", json!(true))
+        .set("workspaces", json!(["w"]))
+        .set("resolutions", resolutions)
+        .set("devDependencies", json!({"open": "1.0.0"}))
+        .member("stub", &json!({"name": "stubbed", "version": "1.0.0"}))
+        .member(
+            "w",
+            &json!({"name": "w", "version": "1.0.0", "dependencies": {"was-file": "file:../stub"}}),
+        );
+    let project = project.needs("a", "1.0.0").needs("open", "*").locked();
+    project.fetch(&["--hardened"]).succeeds();
+    let exports = project.install_and_require(&["was-git", "was-file", "open"]);
+    assert_eq!(exports, ["was-git@1.0.0", "was-file@1.0.0", "open@1.0.0"]);
+
+    // The root's own dependency needs its own entry, whatever `resolutions` says.
+    let project = project.needs("was-git", "^1.0.0");
+    project.fetch(&[]).fails(16, &["no entry for `was-git@^1.0.0`"]);
+}
+
+#[test]
+fn a_project_with_its_own_mirror_works_alone_and_is_refused_beside_berry() {
+    let (_registry, project) = simple(CLASSIC);
+    project
+        .write(".yarnrc", "yarn-offline-mirror \"./theirs\"\nyarn-offline-mirror-pruning true\n");
+    project.fetch(&[]).succeeds();
+    assert_eq!(project.install_and_require(&["a"]), ["a@1.0.0"]);
+    project.write("web/package.json", r#"{"packageManager": "yarn@4.18.1"}"#);
+    project.lock("web");
+    let both = project.fetch_input(r#"[{"type":"yarn"},{"type":"yarn","path":"web"}]"#);
+    both.fails(5, &["`yarn-offline-mirror` in `.yarnrc`", "an output of its own"]);
+}

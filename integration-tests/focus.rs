@@ -70,3 +70,14 @@ fn an_unknown_workspace_lists_the_known_ones() {
         .fetch(&["--workspace", "wbe"])
         .fails(4, &["no workspace `wbe`", "  api\n  root\n  shared\n  web\n"]);
 }
+
+#[test]
+fn production_warns_of_a_range_that_only_development_locks() {
+    let (_registry, project) = simple(YARN_4);
+    let project = project.set("devDependencies", json!({"a": "1.0.0"})).locked();
+    project.fetch(&[]).succeeds().never_says("production_range_unlocked");
+    project
+        .fetch(&["--production"])
+        .succeeds()
+        .says(&["warning[production_range_unlocked]", "`a@^1.0.0`"]);
+}

@@ -158,3 +158,10 @@ fn it_catches_a_lockfile_that_pins_a_tampered_tarball_even_from_the_store() {
     project.fetch(&[]).succeeds();
     project.fetch(&["--hardened"]).fails(10, &["`a@npm:1.0.0`", "registry's integrity"]);
 }
+
+#[test]
+fn yarn_3_1_records_no_libc_and_is_not_blamed_for_it() {
+    let (_registry, project) = crate::platforms::with_binaries("3.1.1");
+    project.fetch(&["--hardened"]).succeeds();
+    assert_eq!(project.install_and_require(&["tool"]), ["tool@1.0.0"]);
+}

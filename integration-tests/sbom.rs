@@ -241,6 +241,7 @@ fn merging_with_hermetos_documents_loses_nothing_in_either_format() {
         assert_eq!(components["pkg:generic/data.bin"][field], file[field]);
     }
     assert_eq!(back["annotations"], json!([note]));
+    assert!(!back["dependencies"].to_string().contains("pkg:generic"));
     assert_eq!(property(&components["pkg:npm/a@1.0.0"], "hermeto:found_by"), Some("hermeto"));
     assert_eq!(property(&components["pkg:npm/a@1.0.0"], "cdx:npm:package:development"), None);
     let again = project

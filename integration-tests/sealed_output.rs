@@ -81,3 +81,14 @@ fn verify_notices_a_lockfile_that_moved_on() {
         project.prefetch(&["verify", "output", "--source", "source"]).fails(10, &[label]);
     }
 }
+
+#[test]
+fn an_earlier_output_in_the_source_is_not_taken_for_workspaces() {
+    let (_registry, project) = simple(YARN_4);
+    let project = project.set("workspaces", json!(["**"]));
+    let fetch = || project.prefetch(&["fetch-deps", "yarn"]).cwd(&project.source("."));
+    fetch().succeeds();
+    let first = snapshot(&project.source("prefetch-output"));
+    fetch().succeeds().says(&["warning[output_inside_project]"]);
+    assert_same_files(&snapshot(&project.source("prefetch-output")), &first);
+}

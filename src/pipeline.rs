@@ -110,6 +110,7 @@ pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> 
     for input in &request.projects {
         projects.push(Project::read(&source, input, request).await?);
     }
+    yarn::vet_together(&projects)?;
     let variables = yarn::environment::variables(&projects, request, &source);
 
     let output = request.output.clone();

@@ -1,6 +1,6 @@
 //! CycloneDX 1.6.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
@@ -24,15 +24,29 @@ pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
     };
     let edges =
         |component: &&Component| json!({"ref": component.id, "dependsOn": component.depends_on});
+    // An empty `dependsOn` claims that there are no dependencies, which a merged list never said.
+    let targets: BTreeSet<_> =
+        packages.iter().flat_map(|component| &component.depends_on).collect();
+    let is_in_graph = |component: &&&Component| {
+        !component.depends_on.is_empty() || targets.contains(&component.id)
+    };
+    // SPDX does not say which vendor a tool has.
+    let is_repeated = |tool: &Tool| {
+        tool.vendor.is_none()
+            && sbom.tools.iter().any(|other| {
+                other.vendor.is_some()
+                    && (&other.name, &other.version) == (&tool.name, &tool.version)
+            })
+    };
     let mut document = json!({
         "bomFormat": "CycloneDX",
         "specVersion": "1.6",
         "version": 1,
         "metadata": without_empty(json!({
             "timestamp": heading.timestamp,
-            "tools": sbom.tools.iter().map(tool).collect::<Value>(),
+            "tools": sbom.tools.iter().filter(|tool| !is_repeated(tool)).map(tool).collect::<Value>(),
         })),
-        "dependencies": packages.iter().map(edges).collect::<Value>(),
+        "dependencies": packages.iter().filter(is_in_graph).map(edges).collect::<Value>(),
         "formulation": Vec::from_iter((!build_tools.is_empty()).then(|| json!({"components": list(&build_tools)}))),
         "annotations": write_notes(sbom),
     });

@@ -76,6 +76,19 @@ impl Project {
     }
 }
 
+/// Refuses projects that are fine alone, but cannot share one output.
+pub fn vet_together(projects: &[Project]) -> Result<()> {
+    let classics = projects.iter().filter_map(|project| match project {
+        Project::Classic(project) => Some(&**project),
+        Project::Berry(_) => None,
+    });
+    let classics: Vec<_> = classics.collect();
+    if classics.len() < projects.len() {
+        classics.iter().try_for_each(|project| project.refuse_if_it_names_a_mirror())?;
+    }
+    classic::refuse_collisions(classics)
+}
+
 pub async fn fetch(
     projects: &[Project],
     context: &Context<'_>,
@@ -83,10 +96,6 @@ pub async fn fetch(
     draft: &mut Draft,
     sbom: &mut Sbom,
 ) -> Result<Tally> {
-    classic::refuse_collisions(projects.iter().filter_map(|project| match project {
-        Project::Classic(project) => Some(&**project),
-        Project::Berry(_) => None,
-    }))?;
     let (mut tally, mut shipped) = (Tally::default(), BTreeSet::new());
     for project in projects {
         let Detected { folder, release, lockfile, .. } = project.detected();

@@ -6,7 +6,9 @@ use globset::{GlobBuilder, GlobMatcher};
 
 use crate::error::{Kind, Result};
 use crate::npm::Manifest;
+use crate::output::RECORD;
 use crate::source::{InnerPath, Source};
+use crate::warning::Warning;
 
 const NEVER_ENTERED: [&str; 3] = ["node_modules", ".git", ".yarn"];
 const MOST_ALTERNATIVES: usize = 4096;
@@ -120,6 +122,13 @@ impl Search<'_> {
             let limit = self.source.limits.archive_entries;
             limit.check(self.steps, || format!("the number of folders that {subject} visits"))?;
             let child = folder.child(&name);
+            if self.source.has(&child.child(RECORD)) {
+                Warning::OutputInsideProject.emit(format!(
+                    "{subject} covers the output `{child}`, and Yarn would take parts of it \
+                     for workspaces: for the build, move or mount it outside the project"
+                ));
+                continue;
+            }
             // A link that leads out matters only if Yarn would take its target for a workspace.
             if kind.is_symlink() && self.source.root().join(&child).join("package.json").exists() {
                 self.source.confine(&InnerPath::root(), child.as_str(), subject)?;

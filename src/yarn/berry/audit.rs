@@ -25,6 +25,7 @@ pub struct Audit {
     findings: Findings,
     promises: BTreeMap<usize, Promise>,
     limits: Limits,
+    lockfile_version: u64,
 }
 
 pub async fn against_registries(
@@ -33,7 +34,12 @@ pub async fn against_registries(
     engine: &Engine<'_>,
 ) -> Result<Audit> {
     let (lockfile, limits) = (&project.lockfile, context.source.limits);
-    let mut audit = Audit { findings: Findings::default(), promises: BTreeMap::new(), limits };
+    let mut audit = Audit {
+        findings: Findings::default(),
+        promises: BTreeMap::new(),
+        limits,
+        lockfile_version: lockfile.version,
+    };
     let mut published = Vec::new();
     for (index, entry) in lockfile.entries.iter().enumerate() {
         for descriptor in
@@ -134,7 +140,7 @@ impl Audit {
             single("linkType", entry.fields.get("linkType").text().map(str::to_owned)),
             single("conditions", entry.conditions.as_ref().map(spell)),
         ];
-        let conditions = conditions(manifest);
+        let conditions = conditions(manifest, self.lockfile_version);
         let published = [
             single("version", Some(version(manifest.text("version").unwrap_or("0.0.0")))),
             single("linkType", Some("hard".to_owned())),
@@ -276,7 +282,13 @@ fn flags(meta: &Value) -> BTreeMap<String, String> {
     flags
 }
 
-fn conditions(manifest: &Manifest) -> Conditions {
+fn conditions(manifest: &Manifest, lockfile_version: u64) -> Conditions {
+    // Yarn 3.1 began to record `os` and `cpu`, and 3.2 `libc`.
+    let axes = match lockfile_version {
+        ..=4 => &[],
+        5 => &AXES[..2],
+        _ => &AXES[..],
+    };
     let group = |(axis, name): (usize, &&str)| {
         let test = |text: &str| {
             let value = text.trim_start_matches('!');
@@ -286,7 +298,7 @@ fn conditions(manifest: &Manifest) -> Conditions {
             manifest.field(name).as_array()?.iter().filter_map(Value::as_str).map(test).collect();
         Some(tests).filter(|tests| !tests.is_empty())
     };
-    Conditions(AXES.iter().enumerate().filter_map(group).collect())
+    Conditions(axes.iter().enumerate().filter_map(group).collect())
 }
 
 fn spell(conditions: &Conditions) -> String {

@@ -80,6 +80,13 @@ impl Project {
             zero_installs::refuse(source, folder, &options).await?;
         }
 
+        for dependency in local.shadowed.iter().filter(|_| request.production) {
+            Warning::ProductionRangeUnlocked.emit(format!(
+"{dependency} has another range in `devDependencies`, and Yarn locks only that one; \
+                 a production install will need the network until they are the same"
+));
+        }
+
         let hardened = request.hardened || options.hardened;
         if hardened && request.engine == Engine::Yarn && release.version.major() < 4 {
             return Err(Kind::Usage

@@ -23,6 +23,8 @@ pub struct Local {
     pub patches: BTreeSet<InnerPath>,
     pub tarballs: BTreeSet<InnerPath>,
     pub folders: BTreeSet<InnerPath>,
+    /// Dependencies whose range a development dependency replaces, so that only the latter is locked.
+    pub shadowed: Vec<String>,
 }
 
 /// Finds where a locator's paths lead.
@@ -153,6 +155,14 @@ pub fn vet(
         {
             if !overridden.contains(name.as_str()) {
                 vetting.range(&name, &range, folder, &format!("`{path}`"))?;
+            }
+        }
+        let development = manifest.text_map("devDependencies");
+        for (name, range) in manifest.runtime_dependencies() {
+            if !overridden.contains(name.as_str())
+                && development.get(&name).is_some_and(|other| *other != range)
+            {
+                vetting.local.shadowed.push(format!("`{name}@{range}` in `{path}`"));
             }
         }
         vetting.local.manifests.insert(path);

@@ -1,15 +1,17 @@
-//! Follows every manifest through the lockfile, as Yarn would, and names what the lockfile lacks.
+//! Follows every manifest through the lockfile, as Yarn would.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::lockfile::{Lockfile, Resolved, alias, local_path};
-use crate::error::{Kind, Result};
-use crate::npm::{Manifest, Range, Version};
+use super::lockfile::{Entry, Lockfile, Resolved, local_path};
+use super::resolver::{Resolver, User};
+use crate::error::Result;
+use crate::npm::Manifest;
 use crate::source::{InnerPath, Source};
-use crate::yarn::berry::locator::is_git;
 use crate::yarn::inventory::reachable;
 use crate::yarn::variant::Detected;
-use crate::yarn::{refusals, workspaces};
+use crate::yarn::workspaces;
+
+type Ranges = BTreeMap<String, String>;
 
 /// Its nodes are the lockfile's entries, followed by the workspaces.
 pub struct Graph {
@@ -19,18 +21,6 @@ pub struct Graph {
     pub needed: BTreeSet<usize>,
     pub production: BTreeSet<usize>,
     pub has_development_dependencies: bool,
-}
-
-struct Resolver<'a> {
-    source: &'a Source,
-    project: &'a InnerPath,
-    lockfile: &'a Lockfile,
-    /// By name: the node and the version.
-    workspaces: HashMap<&'a str, (usize, Version)>,
-    /// By the package that they override.
-    resolutions: HashMap<&'a str, &'a str>,
-    lacking: BTreeSet<String>,
-    refused: BTreeMap<String, String>,
 }
 
 impl Graph {
@@ -46,73 +36,48 @@ impl Graph {
         manifests.retain(|folder, m| {
             folder == project || m.text("name").and(m.text("version")).is_some()
         });
-        let resolutions = detected.manifest.text_map("resolutions");
         let members =
             manifests.iter().zip(entries.len()..).filter(|((folder, _), _)| *folder != project);
-        let mut resolver = Resolver {
+        let mut resolver = Resolver::new(
             source,
-            project,
+            detected,
             lockfile,
-            workspaces: members
-                .filter_map(|((_, m), node)| {
-                    Some((m.text("name")?, (node, Version::parse(m.text("version")?)?)))
-                })
-                .collect(),
-            resolutions: resolutions
-                .iter()
-                .map(|(key, range)| (refusals::resolution_target(key), range.as_str()))
-                .collect(),
-            lacking: BTreeSet::new(),
-            refused: BTreeMap::new(),
-        };
+            members.map(|((_, manifest), node)| (manifest, node)),
+        );
 
         let (mut edges, mut paths) = (Vec::new(), HashMap::new());
         for (node, entry) in entries.iter().enumerate() {
-            let (label, mut folder, mut dependencies) =
-                (format!("`{}`", entry.label()), project.clone(), entry.dependencies.clone());
-            for (name, range) in &entry.selectors {
-                if matches!(entry.resolved, Resolved::Git) {
-                    resolver
-                        .refused
-                        .entry(name.to_string())
-                        .or_insert_with(|| format!("`{name}@{range}`"));
-                } else if let Some(path) = local_path(range) {
-                    let path = source.confine(project, path, &format!("`{name}@{range}`"))?;
-                    // Yarn goes by a `file:` folder's manifest, not by the lockfile's copy of it.
-                    if let (false, Some(manifest)) =
-                        (range.starts_with("link:"), workspaces::read_manifest(source, &path)?)
-                    {
-                        (folder, dependencies) = (path.clone(), manifest.runtime_dependencies());
-                    }
-                    paths.insert(node, path);
+            let mut user = User {
+                label: format!("`{}`", entry.label()),
+                folder: project.clone(),
+                is_root: false,
+            };
+            let mut dependencies = entry.dependencies.clone();
+            if let Some((range, path)) = place(entry, &mut resolver, source, project)? {
+                // Yarn goes by a `file:` folder's manifest, not by the lockfile's copy of it.
+                if let (false, Some(manifest)) =
+                    (range.starts_with("link:"), workspaces::read_manifest(source, &path)?)
+                {
+                    (user.folder, dependencies) = (path.clone(), manifest.runtime_dependencies());
                 }
+                paths.insert(node, path);
             }
-            edges.push(resolver.all(&dependencies, &folder, &label)?);
+            edges.push(resolver.all(&dependencies, &user)?);
         }
         let mut development = vec![Vec::new(); entries.len()];
         for (folder, manifest) in &manifests {
-            let (label, runtime) =
-                (format!("`{}`", folder.child("package.json")), manifest.runtime_dependencies());
+            let label = format!("`{}`", folder.child("package.json"));
+            let user = User { label, folder: folder.clone(), is_root: folder == project };
+            let (runtime, development_only) = split_dependencies(manifest);
             paths.insert(edges.len(), folder.clone());
-            edges.push(resolver.all(&runtime, folder, &label)?);
-            development.push(resolver.all(
-                &development_only(manifest, &runtime),
-                folder,
-                &label,
-            )?);
+            edges.push(resolver.all(&runtime, &user)?);
+            development.push(resolver.all(&development_only, &user)?);
         }
-        // Yarn fetches what `resolutions` names, whether or not anything uses it.
         let mut roots: Vec<_> = (entries.len()..edges.len()).collect();
         let production = reachable(roots.clone(), |node| edges[node].clone());
-        for (key, range) in &resolutions {
-            roots.extend(resolver.one(
-                refusals::resolution_target(key),
-                range,
-                project,
-                "`resolutions`",
-            )?);
-        }
-        resolver.finish(&detected.lockfile.path)?;
+        // Yarn fetches what `resolutions` names, whether or not anything uses it.
+        roots.extend(resolver.resolution_targets()?);
+        resolver.finish()?;
 
         let has_development_dependencies =
             development.iter().flatten().any(|node| !production.contains(node));
@@ -129,94 +94,47 @@ impl Graph {
     }
 }
 
-fn development_only(
-    manifest: &Manifest,
-    runtime: &BTreeMap<String, String>,
-) -> BTreeMap<String, String> {
-    let mut dependencies = manifest.text_map("devDependencies");
-    dependencies.retain(|name, _| !runtime.contains_key(name));
-    dependencies
+/// For a local entry, the range that has its path, and that path.
+fn place(
+    entry: &Entry,
+    resolver: &mut Resolver<'_>,
+    source: &Source,
+    project: &InnerPath,
+) -> Result<Option<(String, InnerPath)>> {
+    let Some((name, first_range)) = entry.selectors.first() else { return Ok(None) };
+    match entry.resolved {
+        Resolved::Download(_) => {}
+        Resolved::Git => resolver.refuse(name.as_str(), format!("`{name}@{first_range}`")),
+        Resolved::Local => {
+            let ranges = entry.selectors.iter().map(|(_, range)| range.as_str());
+            let mut ranges = ranges.chain(resolver.replacement(name.as_str()));
+            if let Some((range, path)) = ranges.find_map(|range| Some((range, local_path(range)?)))
+            {
+                return Ok(Some((
+                    range.to_owned(),
+                    source.confine(project, path, &format!("`{name}@{range}`"))?,
+                )));
+            }
+            resolver.lacks(format!("it has no `resolved` for `{name}@{first_range}`"));
+        }
+    }
+    Ok(None)
 }
 
-impl Resolver<'_> {
-    fn all(
-        &mut self,
-        dependencies: &BTreeMap<String, String>,
-        folder: &InnerPath,
-        user: &str,
-    ) -> Result<Vec<usize>> {
-        // A key of `//` is the customary way to write a comment in a manifest.
-        let real = dependencies.iter().filter(|(name, _)| *name != "//");
-        real.filter_map(|(name, range)| self.one(name, range, folder, user).transpose()).collect()
-    }
-
-    fn one(
-        &mut self,
-        name: &str,
-        range: &str,
-        folder: &InnerPath,
-        user: &str,
-    ) -> Result<Option<usize>> {
-        let subject = format!("`{name}@{range}`, which {user} needs");
-        let allows =
-            |version: &Version, range| Range::parse(range).map(|range| range.allows(version));
-        if let Some((node, _)) =
-            self.workspaces.get(name).filter(|(_, version)| allows(version, range) == Some(true))
+/// The runtime dependencies, and the other ones. Of a name that is listed twice, Yarn takes the first
+/// range that says something.
+fn split_dependencies(manifest: &Manifest) -> (Ranges, Ranges) {
+    let (mut runtime, mut development) =
+        (manifest.runtime_dependencies(), manifest.text_map("devDependencies"));
+    let plain = manifest.text_map("dependencies");
+    for (name, range) in &mut runtime {
+        let others = [plain.get(name).cloned(), development.remove(name)];
+        let is_open = |range: &str| matches!(range, "" | "*");
+        if let (true, Some(other)) =
+            (is_open(range), others.into_iter().flatten().find(|other| !is_open(other)))
         {
-            return Ok(Some(*node));
+            *range = other;
         }
-        let replacement =
-            self.resolutions.get(name).copied().filter(|replacement| *replacement != range);
-        let mut spellings = vec![range.to_owned()];
-        if let Some(path) = local_path(range).filter(|_| replacement.is_none()) {
-            // The lockfile has the path as seen from its own folder.
-            let path = self
-                .source
-                .confine(folder, path, &format!("{subject},"))?
-                .relative_to(self.project);
-            let protocol = if range.starts_with("link:") { "link:" } else { "file:" };
-            let from_root = ["", "./"].map(|dot| {
-                [
-                    format!("{protocol}{dot}{path}"),
-                    format!("{protocol}{dot}{path}/"),
-                    format!("{dot}{path}"),
-                ]
-            });
-            spellings.splice(..0, from_root.into_iter().flatten());
-        }
-        let found = spellings
-            .iter()
-            .map(String::as_str)
-            .chain(replacement)
-            .find_map(|range| self.lockfile.find(name, range));
-        let is_outdated = |node: &usize| {
-            let version = Version::parse(&self.lockfile.entries[*node].version);
-            replacement.is_none()
-                && alias(range).is_none()
-                && version.and_then(|version| allows(&version, range)) == Some(false)
-        };
-        match found {
-            None if is_git(range) => drop(self.refused.entry(name.to_owned()).or_insert(subject)),
-            None => drop(self.lacking.insert(format!("it has no entry for {subject}"))),
-            Some(node) if is_outdated(&node) => {
-                self.lacking.insert(format!(
-                    "it has version {} for {subject}",
-                    self.lockfile.entries[node].version
-                ));
-            }
-            Some(_) => {}
-        }
-        Ok(found)
     }
-
-    fn finish(self, lockfile: &InnerPath) -> Result<()> {
-        refusals::code_runners(self.refused.into_values())?;
-        if self.lacking.is_empty() {
-            return Ok(());
-        }
-        Err(Kind::Yarn
-            .error(format!("`{lockfile}` does not fit the project"))
-            .items(self.lacking)
-            .hint("run `yarn install` and commit the lockfile"))
-    }
+    (runtime, development)
 }

@@ -31,7 +31,7 @@ pub struct Entry {
 
 pub enum Resolved {
     Download(Download),
-    /// `file:` or `link:`; the selector has the path.
+    /// `file:` or `link:`; a selector or a resolution has the path.
     Local,
     Git,
 }
@@ -110,9 +110,12 @@ impl Entry {
         let version = text("version").ok_or_else(|| fault("it has no `version`"))?.to_owned();
 
         let address = text("resolved").unwrap_or_default();
-        let resolved = if is_git(address) || selectors.iter().any(|(_, range)| is_git(range)) {
+        // With `resolutions`, a selector may name a source that the entry no longer comes from.
+        let resolved = if is_git(address)
+            || selectors.iter().all(|(_, range)| is_git(range)) && !address.contains("/-/")
+        {
             Resolved::Git
-        } else if selectors.iter().any(|(_, range)| local_path(range).is_some()) {
+        } else if address.is_empty() || local_path(address).is_some() {
             Resolved::Local
         } else {
             let url =
@@ -157,9 +160,10 @@ impl Entry {
 
     /// Whether a manifest asked for a URL, rather than a version from a registry.
     pub fn is_url_dependency(&self) -> bool {
-        self.selectors
-            .iter()
-            .any(|(_, range)| range.starts_with("http:") || range.starts_with("https:"))
+        let ranges =
+            || self.selectors.iter().map(|(_, range)| range.split('#').next().unwrap_or(range));
+        ranges().all(|range| range.starts_with("http:") || range.starts_with("https:"))
+            || matches!(&self.resolved, Resolved::Download(download) if ranges().any(|range| range == download.url.as_str()))
     }
 }
 

@@ -5,6 +5,7 @@ mod audit;
 mod graph;
 pub mod lockfile;
 mod mirror;
+mod resolver;
 mod settings;
 
 pub use lockfile::Lockfile;
@@ -61,6 +62,16 @@ impl Project {
             );
         }
         Ok(project)
+    }
+
+    /// Beside Berry our variables must use npm's prefix, which the project's own settings beat.
+    pub(super) fn refuse_if_it_names_a_mirror(&self) -> Result<()> {
+        let Some(setting) = &self.settings.own_mirror else { return Ok(()) };
+        Err(Kind::Rejected
+            .error(format!(
+                "{setting} would beat the variables that Yarn Classic and Berry can share"
+            ))
+            .hint("remove that setting, or fetch this project into an output of its own"))
     }
 
     /// The needed entries that have a tarball to download.

@@ -42,6 +42,8 @@ pub struct Settings {
     /// By `//host/path/` prefix, or by the empty text for the default registry.
     logins: BTreeMap<String, Login>,
     pub rules: Arc<ProjectRules>,
+    /// The setting that names or prunes an offline mirror.
+    pub own_mirror: Option<String>,
 }
 
 struct Value {
@@ -94,7 +96,11 @@ impl Settings {
                 logins.insert(prefix, login);
             }
         }
-        Ok(Self { registry, scopes, logins, rules: Arc::new(table.rules()?) })
+        let pruning =
+            table.values.get("yarn-offline-mirror-pruning").filter(|value| value.text == "true");
+        let own_mirror =
+            table.values.get("yarn-offline-mirror").or(pruning).map(|value| value.origin.clone());
+        Ok(Self { registry, scopes, logins, rules: Arc::new(table.rules()?), own_mirror })
     }
 
     pub fn scope_registry(&self, ident: &Ident) -> Option<&RegistryUrl> {
