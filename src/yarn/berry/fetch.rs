@@ -75,11 +75,6 @@ impl Project {
             (Err(error), _) => return Err(error),
             (Ok(_), Err(error)) => return Err(error.clone()),
         };
-        if stage.lockfile()? != self.detected.lockfile.bytes {
-            return Err(Kind::Yarn
-                .error(format!("Yarn rewrote `{}`", self.detected.lockfile.path))
-                .hint("run `yarn install` and commit the lockfile"));
-        }
         let archives = engine.collect(made, &wanted).await?;
         audit?.map_or(Ok(()), |audit| audit.conclude(self, &archives))?;
         listing::inventory(self, context.source, &engine, &graph, archives).await

@@ -69,11 +69,6 @@ impl Stage {
         yarn.env("YARN_RC_FILENAME", &self.settings_name).env("YARN_IGNORE_PATH", "1");
         Ok(yarn)
     }
-
-    pub fn lockfile(&self) -> Result<Vec<u8>> {
-        let path = self.project.join("yarn.lock");
-        fs::read(&path).at("read", &path)
-    }
 }
 
 /// JSON is valid YAML, and its quoting keeps the repository's text from becoming a setting.

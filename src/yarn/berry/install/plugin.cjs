@@ -99,13 +99,10 @@ function takeOver(require) {
 
   wrap(Project.prototype, "fetchEverything", async (project, fetch) => {
     const skipped = new Set(await parent.ask({ about: { graph: graphOf(project, structUtils) } }));
-    const { storedResolutions, storedChecksums, disabledLocators } = project;
     const isWanted = ([, hash]) => !skipped.has(structUtils.stringifyLocator(project.storedPackages.get(hash)));
-    project.storedResolutions = new Map([...storedResolutions].filter(isWanted));
-    project.storedChecksums = new Map(storedChecksums);
+    project.storedResolutions = new Map([...project.storedResolutions].filter(isWanted));
     project.disabledLocators = new Set();
-    await fetch();
-    Object.assign(project, { storedResolutions, storedChecksums, disabledLocators });
+    return fetch();
   });
 
   wrap(Cache.prototype, "fetchPackageFromCache", ({ configuration }, fetch, locator, checksum, options) => {
@@ -127,8 +124,12 @@ function takeOver(require) {
     install().finally(() => setTimeout(() => process.exit(process.exitCode ?? 1), 5000).unref()),
   );
 
-  Project.prototype.linkEverything = async () => {};
-  Project.prototype.persistInstallStateFile = async () => {};
+  // By now Yarn has compared the lockfile with the one that it would write, and nothing else is kept.
+  for (const step of ["persist", "linkEverything", "persistInstallStateFile"]) {
+    Project.prototype[step] = async () => {};
+  }
+  // Freeing the heap on the way out is wasted time.
+  process.once("beforeExit", (code) => process.exit(code));
 
   // Yarn hashes each zip in small reads, and a trip through the thread pool costs more than one.
   for (const method of ["open", "read", "close"]) {
