@@ -92,3 +92,34 @@ fn an_earlier_output_in_the_source_is_not_taken_for_workspaces() {
     fetch().succeeds().says(&["warning[output_inside_project]"]);
     assert_same_files(&snapshot(&project.source("prefetch-output")), &first);
 }
+
+/// Spelt out, so that a change to the format fails here and gets a new version.
+#[test]
+fn an_output_of_version_1_can_be_read() {
+    let lockfile = "# yarn lockfile v1\n";
+    let project = Project::new(CLASSIC, &Registry::start()).file("yarn.lock", lockfile);
+    let sha512 = |text: &str| hex::encode(<sha2::Sha512 as sha2::Digest>::digest(text));
+    let config = r#"{"environment_variables":[{"name":"A","value":"${output_dir}/deps"}],"project_files":[]}"#;
+    let record = json!({
+        "version": 1,
+        "lockfiles": {"yarn.lock": {"sha512": sha512(lockfile), "entries": {}}},
+        "folders": ["deps", "deps/yarn-classic"],
+        "files": {
+            ".build-config.json": {"sha512": sha512(config)},
+            "deps/yarn-classic/a.tgz": {"sha512": sha512("a"), "package": "a@1.0.0"},
+        },
+    });
+    fs::create_dir_all(project.path("output/deps/yarn-classic")).unwrap();
+    for (name, text) in [
+        (".prefetch-record.json", &*record.to_string()),
+        (".build-config.json", config),
+        ("deps/yarn-classic/a.tgz", "a"),
+    ] {
+        fs::write(project.path("output").join(name), text).unwrap();
+    }
+    project.prefetch(&["verify", "output", "--source", "source"]).succeeds();
+    let variables =
+        project.prefetch(&["generate-env", "output", "--for-output-dir=/o", "--format=env"]);
+    assert_eq!(variables.succeeds().stdout, "export A=/o/deps\n");
+    project.fetch(&[]).succeeds().never_says("foreign_files_kept");
+}

@@ -153,3 +153,30 @@ fn read_facts(key: &Key, entry: &mut BufReader<File>) -> Option<Facts> {
     let (seal, json) = (lines.next()?.ok()?, lines.next()?.ok()?);
     serde_json::from_str(&json).ok().filter(|_| seal == key.seal(&json))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Spelt out, so that a change to the format fails here and gets a new version.
+    #[test]
+    fn an_entry_of_version_1_can_be_read() {
+        let (dir, hash) = (tempfile::tempdir().unwrap(), Sha512::of("archive"));
+        let key = "b5e02f186c418aa4d0c700c67e68b5e88f47ac4b27f72f2402797eb4ef9815bb";
+        let json = format!(
+            r#"{{"sha512":"{hash}","tarball":{{"sha512":"{hash}","sha1":"00"}},"about":{{"name":"a",
+            "version":null,"license":"MIT","has_install_script":false,"runs_node_gyp":false}}}}"#
+        )
+        .replace('\n', "");
+        let seal = Sha512::of(format!("{key}{json}")).short(64);
+        let shard = dir.path().join("v1").join(&key[..2]);
+        fs::create_dir_all(&shard).unwrap();
+        fs::write(shard.join(&key[2..]), format!("{seal}\n{json}\narchive")).unwrap();
+
+        let (key, target) =
+            (Key::new(&["tarball", "https://example.org/a.tgz"]), dir.path().join("a"));
+        let facts = Store::open(Some(dir.path())).restore(&key, &target).unwrap().unwrap();
+        assert_eq!(facts.about.license.as_deref(), Some("MIT"));
+        assert_eq!(fs::read(target).unwrap(), b"archive");
+    }
+}
