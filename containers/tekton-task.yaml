@@ -30,7 +30,7 @@ spec:
     - name: caTrustConfigMapKey
       default: ca-bundle.crt
     - name: output-folder
-      description: The folder in the workspace. Build tasks that go with prefetch 0.10 or older read `cachi2`.
+      description: The folder in the workspace. Konflux's task used `cachi2` before its version 0.11.
       default: prefetch
     - name: output-mount-point
       description: Where the build mounts the output.
