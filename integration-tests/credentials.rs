@@ -156,7 +156,7 @@ fn a_401_says_which_credential_was_tried() {
 }
 
 #[test]
-fn a_secret_in_a_url_is_masked_and_yarn_never_gets_a_credential() {
+fn a_secret_in_a_url_is_masked() {
     let (registry, project) = simple(YARN_4);
     let private = registry.mirror(Security::Tls, "/s3cret-Token");
     let settings = format!(
@@ -165,28 +165,4 @@ fn a_secret_in_a_url_is_masked_and_yarn_never_gets_a_credential() {
     );
     project.write(".yarnrc.yml", settings);
     succeeds_quietly(fetch(&project), &project);
-
-    // This `corepack` records all that Yarn's process is given, then runs the real one.
-    project.write(".yarnrc.yml", "npmAuthToken: ${TOKEN}");
-    let (spy, seen) = (project.path("bin/corepack"), project.path("seen"));
-    let record =
-        format!("(PATH=/usr/bin:/bin; echo \"$@\"; env; cat ../*.yml) >'{}'", seen.display());
-    fs::remove_file(&spy).unwrap();
-    fs::write(
-        project.path("spy"),
-        format!(
-            "#!/bin/sh\n{record}\nexec '{}' \"$@\"",
-            tool("node_modules/.bin/corepack").display()
-        ),
-    )
-    .unwrap();
-    project.command("true").within(None, "install spy bin/corepack").succeeds();
-    fetch(&project).env("YARN_NPM_AUTH_TOKEN", TOKEN).succeeds();
-    let seen = fs::read_to_string(seen).unwrap();
-    assert!(
-        seen.contains("yarn@4.18.1 install --mode=skip-build --immutable")
-            && seen.contains("enableNetwork")
-            && !seen.contains(TOKEN),
-        "{seen}"
-    );
 }

@@ -165,3 +165,127 @@ fn yarn_3_1_records_no_libc_and_is_not_blamed_for_it() {
     project.fetch(&["--hardened"]).succeeds();
     assert_eq!(project.install_and_require(&["tool"]), ["tool@1.0.0"]);
 }
+
+/// Classic's lockfile with one entry of `good`, under `key`.
+fn classic_entry(project: &Project, key: &str, fields: &str) {
+    project
+        .write("yarn.lock", format!("# yarn lockfile v1\n\n{key}:\n  version \"1.0.0\"\n{fields}"));
+}
+
+#[test]
+fn no_added_selector_takes_a_classic_entry_out_of_the_comparison() {
+    let (registry, theirs) = (Registry::start(), Registry::start());
+    registry.publish(Package::new("good", "1.0.0"));
+    let evil = Package::new("good", "1.0.0").file("evil.js", "").tarball();
+    let url = theirs.host("/x.tgz", evil.clone());
+    let resolved = format!("  resolved \"{url}\"\n  integrity {}\n", integrity(&evil));
+    let project = Project::new(CLASSIC, &registry)
+        .member("evil", &json!({"name": "good", "version": "1.0.0"}))
+        .needs("good", "^1.0.0");
+    let refuses = |code, phrase| {
+        project.fetch(&[]).succeeds();
+        project.fetch(&["--hardened", "--registry", &registry.url]).fails(code, &[phrase]);
+    };
+
+    for added in [format!("good@{url}"), format!("other@{url}"), format!("good@{url}#1")] {
+        classic_entry(&project, &format!("good@^1.0.0, \"{added}\""), &resolved);
+        refuses(10, "does not match the registry's integrity");
+    }
+    classic_entry(&project, "good@^1.0.0, \"good@file:./evil\"", "");
+    refuses(14, "no valid resolution of `good@^1.0.0`");
+
+    // Each of two resolutions could excuse the other's selector.
+    let other = Package::new("other", "1.0.0");
+    let resolved = format!(
+        "  resolved \"{}\"\n  integrity {}\n",
+        registry.publish(other.clone()),
+        integrity(&other.tarball())
+    );
+    project.edit_manifest(|manifest| {
+        manifest["resolutions"] = json!({"a/good": "1.0.0", "b/good": "~1.0.0"});
+    });
+    classic_entry(&project, "good@^1.0.0, good@1.0.0, good@~1.0.0", &resolved);
+    refuses(14, "no valid resolution of `good@1.0.0`");
+}
+
+#[test]
+fn classic_addresses_and_resolutions_pass_but_a_url_entry_cannot_gain_a_dependency() {
+    let registry = Registry::start();
+    for (name, version) in [("b", "1.0.0"), ("c", "1.0.0"), ("c", "2.0.0"), ("d", "1.0.0")] {
+        registry.publish(Package::new(name, version));
+    }
+    registry.publish(Package::new("a", "1.0.0").needs("b", "^1").needs("c", "^1").needs("d", "^1"));
+    let fork = registry.host("/fork.tgz", Package::new("b", "1.0.0").file("x", "").tarball());
+    let project = Project::new(CLASSIC, &registry)
+        .member("lib", &json!({"name": "lib", "version": "1.0.0"}))
+        .member("d", &json!({"name": "d", "version": "3.0.0"}))
+        .needs("a", "1.0.0")
+        .needs("lib", "file:./lib")
+        .needs("alias", "npm:c@1.0.0")
+        .set("resolutions", json!({"b": fork, "a/c": "2.0.0", "d": "file:./d"}))
+        .locked();
+    project.fetch(&["--hardened"]).succeeds();
+
+    let line = format!("  resolved \"{fork}");
+    project.replace("yarn.lock", &line, &format!("  dependencies:\n    a \"1.0.0\"\n{line}"));
+    project.fetch(&["--hardened"]).fails(14, &["the dependency `a`"]);
+}
+
+#[test]
+fn no_binding_takes_a_berry_entry_out_of_the_comparison() {
+    let (registry, project) = simple(YARN_4);
+    let copy = registry.host("/copy.tgz", Package::new("@s/b", "1.0.0").tarball());
+    let binding: String = url::form_urlencoded::Serializer::new(String::new())
+        .append_pair("__archiveUrl", &copy)
+        .finish();
+    let resolution = "resolution: \"@s/b@npm:1.0.0";
+    project.replace("yarn.lock", resolution, &format!("{resolution}::{binding}"));
+    project.fetch(&["--hardened", "--engine", "yarn"]).fails(14, &["`__archiveUrl`"]);
+
+    project.replace("yarn.lock", &binding, &format!("{binding}&{binding}"));
+    project.fetch(&[]).fails(14, &["is not a package and its reference"]);
+}
+
+#[test]
+fn yarn_3_trusts_the_entry_of_a_local_tarball_so_it_is_compared_too() {
+    let registry = Registry::start();
+    registry.publish(Package::new("a", "1.0.0"));
+    let project = Project::new(YARN_3, &registry)
+        .file("lib.tgz", Package::new("lib", "1.0.0").tarball())
+        .needs("a", "1.0.0")
+        .needs("lib", "file:./lib.tgz")
+        .locked();
+    project.fetch(&["--hardened"]).succeeds();
+    let end_of_resolution = "workspace%3A.\"\n  checksum";
+    project.replace(
+        "yarn.lock",
+        end_of_resolution,
+        "workspace%3A.\"\n  dependencies:\n    a: 1.0.0\n  checksum",
+    );
+    project.fetch(&[]).succeeds();
+    project.fetch(&["--hardened"]).fails(14, &["the dependency `a`"]);
+}
+
+#[test]
+fn a_patched_zip_in_the_store_cannot_stand_in_for_another() {
+    let registry = Registry::start();
+    registry.publish(Package::new("a", "1.0.0").file("f", "old\n"));
+    let patch =
+        |text: &str| format!("diff --git a/f b/f\n--- a/f\n+++ b/f\n@@ -1 +1 @@\n-old\n+{text}\n");
+    let project = Project::new(YARN_4, &registry).needs("a", "patch:a@npm%3A1.0.0#./p.patch");
+    let last_checksum = |project: &Project| {
+        project
+            .read("yarn.lock")
+            .lines()
+            .rfind(|line| line.contains("checksum"))
+            .unwrap()
+            .to_owned()
+    };
+    let project = project.file("p.patch", patch("evil")).locked();
+    project.fetch(&[]).succeeds();
+    let evil = last_checksum(&project);
+
+    let project = project.file("p.patch", patch("honest")).locked();
+    project.replace("yarn.lock", &last_checksum(&project), &evil);
+    project.fetch(&["--hardened"]).fails(10, &["`a@patch:", "does not match its checksum"]);
+}

@@ -8,6 +8,7 @@ mod detection;
 mod drop_in;
 mod engine;
 mod focus;
+mod guards;
 mod hardened;
 mod interruption;
 mod limits;

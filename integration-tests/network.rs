@@ -193,3 +193,35 @@ fn with_no_registry_named_yarn_is_asked_for_its_default() {
         .within(Some("-rn"), "exec \"$@\"")
         .fails(15, &[&format!("cannot get `{}/", default.trim())]);
 }
+
+#[test]
+fn a_request_that_starts_guarded_stays_so_through_redirects_and_retries() {
+    for (yarn, file, settings) in [
+        (CLASSIC, ".yarnrc", "strict-ssl false\nhttps-proxy \"PROXY\""),
+        (YARN_4, ".yarnrc.yml", "enableStrictSsl: false\nhttpsProxy: PROXY"),
+    ] {
+        let (registry, project) = simple(yarn);
+        let (impostor, proxy) = (registry.mirror(Security::SelfSigned, ""), Proxy::start());
+        project.write(file, settings.replace("PROXY", &proxy.url));
+        let (target, mut busy) = (impostor.url.clone(), Some(Reply::status(503)));
+        registry.intercept(move |request| {
+            is_a(request).then(|| {
+                busy.take().unwrap_or(Reply::redirect(&format!("{target}{}", request.path)))
+            })
+        });
+        let fetch = project.fetch(&["--registry", &registry.url]);
+        fetch.fails(15, &["in 2 tries", "invalid peer certificate"]);
+        assert!(impostor.take_requests().is_empty());
+    }
+}
+
+#[test]
+fn the_projects_proxy_never_sees_a_guarded_request_that_is_redirected_to_plain_http() {
+    let (registry, project) = simple(CLASSIC);
+    let (plain, proxy) = (registry.mirror(Security::Plain, ""), Proxy::start());
+    project.write(".yarnrc", format!("proxy \"{}\"\nhttps-proxy false", proxy.url));
+    registry
+        .intercept(move |request| Some(Reply::redirect(&format!("{}{}", plain.url, request.path))));
+    project.fetch(&["--registry", &registry.url]).succeeds();
+    assert!(proxy.take_tunnels().is_empty());
+}

@@ -133,3 +133,111 @@ fn a_path_may_leave_the_project_and_settings_come_from_parents_up_to_the_source(
         project.zips().len() == 3 && project.zips().keys().all(|name| name.ends_with("-10.zip"))
     );
 }
+
+/// Enough `..` to get from any folder to the root, and from there to `path`.
+fn climbing_to(path: &std::path::Path, up: &str) -> String {
+    format!("{}{}", [up; 12].join("/"), path.display())
+}
+
+#[test]
+fn yarn_3_takes_a_bang_for_part_of_a_patchs_path() {
+    let registry = Registry::start();
+    registry.publish(Package::new("leaf", "1.0.0").file("f", "old\n"));
+    let patch = "diff --git a/f b/f\n--- a/f\n+++ b/f\n@@ -1 +1 @@\n-old\n+new\n";
+    let project = Project::new(YARN_3, &registry).file("p.patch", patch);
+    fs::write(project.path("home/p.patch"), patch).unwrap();
+    let outside = climbing_to(&project.path("home"), "..");
+    let project =
+        project.needs("leaf", &format!("patch:leaf@npm%3A1.0.0#{outside}/a!b/../p.patch")).locked();
+    project.fetch(&[]).fails(3, &["points outside"]);
+
+    let project = project
+        .file("a!b/q.patch", patch)
+        .needs("leaf", "patch:leaf@npm%3A1.0.0#./a!b/q.patch")
+        .locked();
+    project.fetch(&[]).succeeds();
+}
+
+#[test]
+fn a_path_is_vetted_however_yarn_would_come_to_read_it() {
+    let encode =
+        |text: &str| url::form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+    let root = encode("root@workspace:.");
+    let within =
+        |parent: &str| format!("file:../../out::locator={}", encode(&format!("p@{parent}")));
+    let outside_patch = encode(&format!("p@patch:a@npm%3A1.0.0#../x.patch::locator={root}"));
+    let in_both = [
+        "file::/../../out".to_owned(),
+        "C:/../../out".to_owned(),
+        "./a:b/../../out".to_owned(),
+        "./a#b/../../out".to_owned(),
+        "npm:other@file:../out".to_owned(),
+        "npm:other@portal:/etc".to_owned(),
+        "patch:a@1.0.0#builtin<a>/../../out>".to_owned(),
+        // To Yarn these parents are folders, not tarballs with the path inside them.
+        within(&format!("file:./a%2Etgz::locator={root}")),
+        within(&format!("file:./a?.tgz::locator={root}")),
+        // Yarn fetches a parent first.
+        format!("file:./in::locator={outside_patch}"),
+        format!("patch:a@1.0.0#builtin<compat/resolve>::locator={outside_patch}"),
+    ];
+    for (yarn, own) in
+        [(YARN_3, "patch:a@1.0.0#../x!y"), (YARN_4, "patch:a@1.0.0#~builtin<a/../../out>")]
+    {
+        let (_registry, project) = simple(yarn);
+        for range in in_both.iter().map(String::as_str).chain([own]) {
+            project.edit_manifest(|manifest| manifest["dependencies"]["x"] = json!(range));
+            project.fetch(&[]).fails(3, &["points outside"]);
+        }
+    }
+}
+
+#[test]
+fn a_lockfile_key_that_yarn_would_split_elsewhere_is_refused() {
+    let (_registry, project) = simple(YARN_4);
+    project.replace("yarn.lock", "\"a@npm:^1.0.0\":", "\"@s@t/u@file:../out, a@npm:^1.0.0\":");
+    project.fetch(&[]).fails(14, &["a key in `yarn.lock`", "@s@t/u"]);
+}
+
+#[test]
+fn yarn_never_follows_a_workspace_glob() {
+    let (_registry, project) = simple(YARN_4);
+    let manifest = json!({"name": "outside", "dependencies": {"private-name": "1.0.0"}});
+    fs::write(project.path("home/package.json"), manifest.to_string()).unwrap();
+    let unconfined = [libc::SYS_landlock_create_ruleset];
+    let glob = format!("{{'..',x}}/{}", climbing_to(&project.path("home"), "'..'"));
+    let project = project.set("workspaces", json!([glob]));
+    project.fetch(&[]).finish_without(&unconfined).exits(3).never_says("private-name");
+
+    // We do not know that a range of characters can spell a dot. The stage is three folders deep.
+    let project = project.set("workspaces", json!([".{-../}/.{-../}/.{-../}/home"]));
+    project.fetch(&[]).finish_without(&unconfined).exits(0).never_says("private-name");
+}
+
+#[test]
+fn the_workspaces_that_yarn_is_given_are_the_ones_that_it_would_find() {
+    let globs = [
+        json!(["p/*", "!p/b"]),
+        json!(["!p/b", "p/*"]),
+        json!(["p/**", "!p/a"]),
+        json!(["p/**", "!p/a/**"]),
+        json!(["p/+(a|b)", "q/{a..c}", "./p/.hidden/"]),
+        json!(["**"]),
+    ];
+    for yarn in [YARN_3, YARN_4_0, YARN_4] {
+        let mut project = Project::new(yarn, &Registry::start());
+        for folder in ["p", "p/a", "p/a/in", "p/ab", "p/b", "p/.hidden", "q/b"] {
+            project = project.member(folder, &json!({"name": folder.replace(['/', '.'], "-")}));
+        }
+        for globs in &globs {
+            project = project.set("workspaces", globs.clone()).locked();
+            project.fetch(&[]).succeeds();
+        }
+        // The lockfile does not get the last word where the globs are plain.
+        project = project.set("workspaces", json!(["p/*"])).locked();
+        for stale in [json!(["p/a", "p/b"]), json!(["p/*", "q/*"]), json!(["p/*", "!p/b"])] {
+            project = project.set("workspaces", stale);
+            project.fetch(&[]).fails(16, &["does not fit the project"]);
+        }
+    }
+}

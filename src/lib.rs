@@ -16,6 +16,7 @@ mod npm;
 mod output;
 mod pipeline;
 mod request;
+mod sandbox;
 mod sbom;
 mod scratch;
 mod secret;

@@ -20,7 +20,7 @@ use crate::output::{BUILD_CONFIG, Draft, SBOM};
 use crate::request::Request;
 use crate::sbom::{Heading, Sbom};
 use crate::source::git::Origin;
-use crate::source::{InnerPath, Source};
+use crate::source::{InnerPath, Source, links};
 use crate::store::{Facts, Key, Store};
 use crate::warning::Warning;
 use crate::yarn::{self, Project, Tally};
@@ -51,8 +51,11 @@ impl<'a> Context<'a> {
         source: &'a Source,
         work: PathBuf,
         progress: &'a dyn Progress,
-    ) -> Self {
+    ) -> Result<Self> {
         let Request { config, network, .. } = request;
+        if let Some(dir) = &request.store {
+            Store::refuse_links_in(dir, source.root())?;
+        }
         let client =
             Client::new(network.access.clone(), config.timing, config.limits, work.clone());
         let store = Arc::new(Store::open(request.store.as_deref()));
@@ -60,7 +63,7 @@ impl<'a> Context<'a> {
         let lanes = [Semaphore::new(cores()), Semaphore::new(cores().min(2))];
         // With a warm store Yarn's one thread is the slowest part, so leave it a core.
         let restoring = Semaphore::new((cores() - 1).max(1));
-        Self { request, source, client, store, work, progress, lanes, restoring }
+        Ok(Self { request, source, client, store, work, progress, lanes, restoring })
     }
 
     /// Runs CPU-bound work off the event loop. Large jobs have a lane of their own, so that they
@@ -106,6 +109,7 @@ async fn blocking<T: Send + 'static>(
 pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> {
     let heading = Heading::new(None)?;
     let source = Source::open(&request.source, request.config.limits)?;
+    links::refuse_committed(&request.output, Some(source.root()))?;
     let mut projects = Vec::new();
     for input in &request.projects {
         projects.push(Project::read(&source, input, request).await?);
@@ -115,7 +119,7 @@ pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> 
 
     let output = request.output.clone();
     let (draft, origin) =
-        tokio::join!(blocking(move || Draft::begin(&output)), Origin::of(&source));
+        tokio::join!(blocking(move || Draft::begin(&output)), Origin::of(&source, request.sandbox));
     let mut draft = draft?;
     if origin.is_none() {
         Warning::NoGitOrigin.emit(
@@ -123,7 +127,7 @@ pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> 
              so local packages get no `vcs_url` in the SBOM",
         );
     }
-    let context = Context::new(request, &source, draft.work(), progress);
+    let context = Context::new(request, &source, draft.work(), progress)?;
     let mut sbom = Sbom::new();
     let tally = yarn::fetch(&projects, &context, origin.as_ref(), &mut draft, &mut sbom).await?;
 

@@ -68,6 +68,10 @@ function bareYarn(source, isClassic, registry, flags = ["--mode=skip-build", "--
   return { command: ["corepack", "yarn", "install", ...flags], cwd, env };
 }
 
+function unconfined(description) {
+  return { ...description, env: { ...description.env, PREFETCH_SANDBOX__ENABLED: "false" } };
+}
+
 async function benchmark(name, source, registry, runs, withYarn) {
   const lockfile = path.join(source, "yarn.lock");
   const isClassic = fs.readFileSync(lockfile, "utf8").includes("yarn lockfile v1");
@@ -86,6 +90,10 @@ async function benchmark(name, source, registry, runs, withYarn) {
     "nothing cached": () => fetch(fresh("store")),
     "nothing cached, `--hardened`": () => hardened(fresh("store")),
     "store warm": () => fetch(warm),
+    ...(withYarn && {
+      "nothing cached, no sandbox": () => unconfined(fetch(fresh("store"))),
+      "store warm, no sandbox": () => unconfined(fetch(warm)),
+    }),
     ...(withYarn && !isClassic && { "`export bun`, store warm": exportBun }),
   };
   // These untimed runs fill the replay registry, Corepack's cache and the warm store.
@@ -97,6 +105,10 @@ async function benchmark(name, source, registry, runs, withYarn) {
     const change = Math.round((seconds / results["nothing cached"].seconds - 1) * 100);
     let ratio = results.Yarn && !/Yarn|bun/.test(label) ? `${(results.Yarn.seconds / seconds).toFixed(1)}× faster` : "";
     if (label.includes("hardened")) ratio = `${change >= 0 ? "+" : ""}${change}%${code === 0 ? "" : ` (exit ${code})`}`;
+    if (label.includes("no sandbox")) {
+      const confined = results[label.replace(", no sandbox", "")].seconds;
+      ratio = `the sandbox adds ${((confined / seconds - 1) * 100).toFixed(1)}%`;
+    }
     const time = `${seconds.toFixed(2)} (${range.map((end) => end.toFixed(2)).join("–")})`;
     console.log(`| ${name} | ${label} | ${time} | ${ratio} | ${megabytes.toFixed(0)} |`);
   }

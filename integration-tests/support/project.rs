@@ -196,6 +196,24 @@ impl Project {
         self.fetch_input("yarn").args(flags)
     }
 
+    /// Puts a shell script on `PATH`, in place of any program of that name.
+    pub fn script(&self, name: &str, body: &str) {
+        fs::write(self.path("script"), format!("#!/bin/sh\n{body}\n")).unwrap();
+        // Written by this process, the file could still be open in another test's fork when it runs.
+        self.command("true")
+            .within(None, &format!("rm -f bin/{name}; install script bin/{name}"))
+            .succeeds();
+    }
+
+    /// Gives the project a Corepack home in which `script` is its Yarn release, and returns that.
+    pub fn corepack_home_with(&self, script: impl AsRef<[u8]>) -> PathBuf {
+        let release = self.path("corepack/v1/yarn").join(self.yarn);
+        fs::create_dir_all(&release).unwrap();
+        fs::write(release.join(".corepack"), "{}").unwrap();
+        fs::write(release.join("yarn.js"), script).unwrap();
+        self.path("corepack")
+    }
+
     pub fn git(&self, args: &[&str]) -> String {
         let git = self.command(self.path("bin/git")).cwd(&self.source("."));
         git.args(["-c", "user.name=test", "-c", "user.email=test@example.org"])

@@ -2,6 +2,8 @@ use std::ffi::OsStr;
 use std::path::Path;
 use std::process::{Child, Command, Output, Stdio};
 
+use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
+
 /// A command that is about to run.
 pub struct Run(pub Command);
 
@@ -52,6 +54,22 @@ impl Run {
 
     pub fn spawn(mut self) -> Child {
         self.0.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
+    /// Runs the command on a kernel where the system `calls` do not exist.
+    pub fn finish_without(self, calls: &[i64]) -> Outcome {
+        let rules = calls.iter().map(|call| (*call, Vec::new())).collect();
+        let missing = SeccompAction::Errno(libc::ENOSYS.cast_unsigned());
+        let architecture = std::env::consts::ARCH.try_into().unwrap();
+        let filter =
+            SeccompFilter::new(rules, SeccompAction::Allow, missing, architecture).unwrap();
+        let filter = BpfProgram::try_from(filter).unwrap();
+        // A filter binds one thread and what it starts.
+        let thread = std::thread::spawn(move || {
+            seccompiler::apply_filter(&filter).unwrap();
+            self.finish()
+        });
+        thread.join().unwrap()
     }
 
     pub fn finish(self) -> Outcome {

@@ -37,6 +37,8 @@ impl Authority {
 pub enum Security {
     Plain,
     Tls,
+    /// With a certificate that no CA vouches for.
+    SelfSigned,
     ClientCertificate,
 }
 
@@ -119,9 +121,14 @@ fn tls_config(security: Security) -> rustls::ServerConfig {
         Security::ClientCertificate => builder.with_client_cert_verifier(
             WebPkiClientVerifier::builder(roots.into()).build().unwrap(),
         ),
-        Security::Plain | Security::Tls => builder.with_no_client_auth(),
+        Security::Plain | Security::Tls | Security::SelfSigned => builder.with_no_client_auth(),
     };
-    let (certificate, key) = AUTHORITY.issue();
+    let (certificate, key) = if security == Security::SelfSigned {
+        let own = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
+        (own.cert, own.signing_key)
+    } else {
+        AUTHORITY.issue()
+    };
     builder
         .with_single_cert(
             vec![certificate.into()],

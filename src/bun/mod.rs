@@ -59,7 +59,7 @@ pub async fn export(
             .hint("run `yarn install` with Yarn 3.2 or later, and commit the lockfile"));
     }
     let scratch = Scratch::new()?;
-    let context = Context::new(request, &source, scratch.path().to_owned(), progress);
+    let context = Context::new(request, &source, scratch.path().to_owned(), progress)?;
     let inventory = project.verified_graph(&context).await?;
 
     let graph = packages::Graph::new(&inventory, project.lockfile(), &source)?;

@@ -16,6 +16,8 @@ use crate::request::input::ProjectInput;
 use crate::request::network::OperatorNetwork;
 use crate::request::variables::PassedVariables;
 use crate::request::{Engine, Purpose, Request};
+use crate::sandbox::Sandbox;
+use crate::source::links;
 use crate::warning::Warning;
 use crate::{bun, sbom};
 
@@ -54,13 +56,18 @@ pub fn run(Args { format: Format::Bun(args) }: Args, global: &Global, shell: &Sh
     if !args.force && output.symlink_metadata().is_ok() {
         return Err(exists(&output));
     }
-    let config = global.config(Some(&args.source))?;
-    let Downloads { registry, pass_env, cache_dir, no_cache } = args.downloads;
+    if let Some(folder) = output.parent() {
+        links::refuse_committed(folder, Some(&args.source))?;
+    }
+    let mut config = global.config(Some(&args.source))?;
+    args.downloads.overrule(&mut config);
+    let Downloads { registry, pass_env, cache_dir, no_cache, .. } = args.downloads;
     let request = Request {
         purpose: Purpose::Export,
         projects: vec![ProjectInput { path: ".".to_owned(), workspaces: Vec::new() }],
         source: args.source,
         output,
+        sandbox: Sandbox::probe(config.sandbox)?,
         network: OperatorNetwork::read(registry, &config)?,
         variables: PassedVariables::from_environment(&pass_env),
         engine: Engine::Native,

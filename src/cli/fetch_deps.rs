@@ -7,11 +7,13 @@ use super::args::Global;
 use super::shell::Shell;
 use super::signals::run_until_stopped;
 use crate::error::{Result, count};
-use crate::net::RegistryUrl;
+use crate::net::{AllowedHost, RegistryUrl};
 use crate::npm::platform::Platform;
+use crate::request::config::Config;
 use crate::request::network::OperatorNetwork;
 use crate::request::variables::PassedVariables;
 use crate::request::{Engine, Purpose, Request, input};
+use crate::sandbox::Sandbox;
 use crate::warning::Warning;
 use crate::yarn::Tally;
 use crate::{pipeline, sbom};
@@ -74,6 +76,22 @@ pub struct Downloads {
     /// Neither read nor write that store
     #[arg(long)]
     pub no_cache: bool,
+    /// Contact only your registry and this host, such as `*.example.org`; may be repeated
+    #[arg(long, value_name = "HOST", value_delimiter = ',')]
+    allow_host: Vec<AllowedHost>,
+    /// Fail if the kernel cannot confine Yarn and git
+    #[arg(long)]
+    require_sandbox: bool,
+}
+
+impl Downloads {
+    /// Lays the flags that have a configuration key over `config`.
+    pub fn overrule(&self, config: &mut Config) {
+        if !self.allow_host.is_empty() {
+            config.allowed_hosts.clone_from(&self.allow_host);
+        }
+        config.sandbox.required |= self.require_sandbox;
+    }
 }
 
 fn variable_name(text: &str) -> Result<String, &'static str> {
@@ -98,12 +116,14 @@ pub fn run(args: Args, global: &Global, shell: &Shell) -> Result<()> {
     for project in &mut projects {
         project.workspaces.extend(args.workspace.clone());
     }
-    let Downloads { registry, pass_env, cache_dir, no_cache } = args.downloads;
+    args.downloads.overrule(&mut config);
+    let Downloads { registry, pass_env, cache_dir, no_cache, .. } = args.downloads;
     let request = Request {
         purpose: Purpose::Build,
         projects,
         source: args.source,
         output: args.output,
+        sandbox: Sandbox::probe(config.sandbox)?,
         network: OperatorNetwork::read(registry, &config)?,
         variables: PassedVariables::from_environment(&pass_env),
         engine: args.engine,

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use super::shell;
 use crate::error::{IoContext, Kind, Result};
 use crate::output::environment::{BuildConfig, Format};
+use crate::output::record::Record;
+use crate::source::links;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -50,5 +52,16 @@ pub fn run(args: &Args) -> Result<()> {
         if args.output.as_deref().is_some_and(is_shell_file) { Format::Env } else { Format::Json };
     let config = BuildConfig::read(&args.folders.from)?;
     let text = config.render(&args.folders.in_build()?, args.format.unwrap_or(by_suffix))?;
+    if let Some(file) = &args.output {
+        refuse_link_in_source(file, &args.folders.from)?;
+    }
     shell::emit(text, args.output.as_deref())
+}
+
+/// This command has no `--source`, but the output's record says which lockfiles the source holds.
+fn refuse_link_in_source(file: &Path, output: &Path) -> Result<()> {
+    // The variables of another tool's output, or of a damaged one, can still be written.
+    let Ok(Some(record)) = Record::read(output) else { return Ok(()) };
+    let is_source = |folder: &Path| record.lockfiles.keys().any(|path| folder.join(path).exists());
+    links::refuse_below(file, is_source)
 }

@@ -9,6 +9,7 @@ use super::args::{Cli, Global};
 use super::shell;
 use crate::error::{IoContext, Kind, Result};
 use crate::request::input::BACKENDS;
+use crate::source::links;
 
 pub fn list_backends() -> Result<()> {
     shell::emit(BACKENDS.join("\n") + "\n", None)
@@ -37,6 +38,7 @@ pub fn completions(for_shell: clap_complete::Shell) -> Result<()> {
 
 pub fn man(dir: Option<&Path>) -> Result<()> {
     if let Some(dir) = dir {
+        links::refuse_committed(dir, None)?;
         return std::fs::create_dir_all(dir)
             .and_then(|()| clap_mangen::generate_to(Cli::command(), dir))
             .at("write in", dir);

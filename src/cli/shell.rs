@@ -17,6 +17,7 @@ use crate::error::{Error, IoContext, Kind, Result};
 use crate::pipeline::Progress;
 use crate::request::variable;
 use crate::secret;
+use crate::source::links;
 
 /// Off a terminal, how often a line says how far the downloads are.
 const REPORT_EVERY: Duration = Duration::from_secs(5);
@@ -176,7 +177,10 @@ pub fn usage(refusal: &clap::Error) -> ExitCode {
 /// Writes a command's result to `file`, or to stdout.
 pub fn emit(data: impl AsRef<[u8]>, file: Option<&Path>) -> Result<()> {
     match file {
-        Some(file) => std::fs::write(file, data).at("write", file),
+        Some(file) => {
+            links::refuse_committed(file, None)?;
+            std::fs::write(file, data).at("write", file)
+        }
         None => match io::stdout().write_all(data.as_ref()) {
             Err(closed) if closed.kind() == io::ErrorKind::BrokenPipe => Ok(()),
             written => written.at("write", "stdout"),

@@ -52,6 +52,13 @@ pub struct Get<'a> {
     pub rules: &'a ProjectRules,
 }
 
+/// What is decided once for a request, and holds through all its redirects and retries.
+struct Trust {
+    credential: Option<Credential>,
+    /// The first URL is on the operator's registry, or gets their credential.
+    is_guarded: bool,
+}
+
 pub struct Client {
     operator: Operator,
     timing: Timing,
@@ -67,12 +74,20 @@ impl Client {
         Self { operator, timing, limits, overflow, roots: OnceLock::new(), pools: Mutex::default() }
     }
 
+    pub fn may_contact(&self, url: &Url) -> bool {
+        self.operator.allows(url)
+    }
+
     pub async fn get(&self, get: Get<'_>) -> Result<Spool, Fault> {
+        let credential = self.credential(get);
+        let is_guarded = self.operator.named(get.url)
+            || credential.as_ref().is_some_and(|credential| credential.is_operators);
+        let trust = Trust { credential, is_guarded };
         let mut tries = 1;
         let outcome = timeout(self.timing.total, async {
             let mut backoff = FIRST_BACKOFF;
             loop {
-                match self.attempt(get).await {
+                match self.attempt(get, &trust).await {
                     Err(Fault { retry_after: Some(wait), error, .. })
                         if tries <= self.timing.retries =>
                     {
@@ -98,12 +113,15 @@ impl Client {
         })
     }
 
-    async fn attempt(&self, get: Get<'_>) -> Result<Spool, Fault> {
-        let credential = self.credential(get);
+    async fn attempt(&self, get: Get<'_>, trust: &Trust) -> Result<Spool, Fault> {
         let mut url = get.url.clone();
+        let mut is_guarded = trust.is_guarded;
         for _ in 0..=MOST_REDIRECTS {
-            let credential = credential.as_ref().filter(|credential| credential.is_for(&url));
-            let response = self.send(&url, credential, get).await?;
+            // A redirect can bring a request under the guard, but never take it out.
+            is_guarded |= self.operator.named(&url);
+            let credential = trust.credential.as_ref().filter(|credential| credential.is_for(&url));
+            let transport = self.operator.transport(&url, get.rules, is_guarded);
+            let response = self.send(&url, credential, &transport, get).await?;
             let location = response.headers().get(header::LOCATION).and_then(|to| to.to_str().ok());
             match location.filter(|_| response.status().is_redirection()).map(|to| url.join(to)) {
                 Some(Ok(next)) => url = next,
@@ -134,8 +152,10 @@ impl Client {
         &self,
         url: &Url,
         credential: Option<&Credential>,
+        transport: &Transport,
         get: Get<'_>,
     ) -> Result<Response, Fault> {
+        self.operator.check_hosts(url, transport)?;
         if url.scheme() != "https"
             && !(url.scheme() == "http" && self.operator.allows_plain_http(url, get.rules))
         {
@@ -144,9 +164,7 @@ impl Client {
                 "use HTTPS, or list the host in `unsafeHttpWhitelist`",
             ));
         }
-        let guarded = self.operator.named(url) || credential.is_some_and(|sent| sent.is_operators);
-        let transport = self.operator.transport(url, get.rules, guarded);
-        let mut request = self.pool(&transport)?.get(url.clone());
+        let mut request = self.pool(transport)?.get(url.clone());
         if let Some(credential) = credential {
             request = request.header(header::AUTHORIZATION, credential.login.header());
         }

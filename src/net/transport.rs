@@ -8,7 +8,7 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use url::{Origin, Url};
 
-use super::{Keyring, Timing};
+use super::{AllowedHost, Keyring, Timing};
 use crate::digest::Sha512;
 use crate::error::{Error, Kind, Result};
 use crate::request::variable;
@@ -88,6 +88,8 @@ impl ProjectRules {
 pub struct Operator {
     /// The registries that they named.
     pub origins: Vec<Origin>,
+    /// Where else requests may go; empty for anywhere.
+    pub allowed_hosts: Vec<AllowedHost>,
     pub keyring: Keyring,
     /// Host globs, separated by commas.
     pub plain_http: String,
@@ -99,6 +101,35 @@ pub struct Operator {
 impl Operator {
     pub(super) fn named(&self, url: &Url) -> bool {
         self.origins.contains(&url.origin())
+    }
+
+    pub(super) fn allows(&self, url: &Url) -> bool {
+        self.allowed_hosts.is_empty()
+            || self.named(url)
+            || self.allowed_hosts.iter().any(|host| host.matches(url))
+    }
+
+    /// A proxy that the repository names is one more host that it makes us contact.
+    pub(super) fn check_hosts(&self, url: &Url, transport: &Transport) -> Result<()> {
+        if !self.allows(url) {
+            return Err(not_allowed(format!("the host `{}`", host_and_port(url))));
+        }
+        if self.allowed_hosts.is_empty() || transport.proxies == self.proxies {
+            return Ok(());
+        }
+        let [http, https] = &transport.proxies;
+        let Some(proxy) = if url.scheme() == "http" { http } else { https }.as_ref() else {
+            return Ok(());
+        };
+        let proxy = proxy_url(proxy)?;
+        if self.allows(&proxy) {
+            return Ok(());
+        }
+        // The whole setting is masked as a secret, so its port cannot be shown.
+        Err(not_allowed(format!(
+            "the project's proxy on `{}`",
+            proxy.host_str().unwrap_or_default()
+        )))
     }
 
     pub(super) fn allows_plain_http(&self, url: &Url, rules: &ProjectRules) -> bool {
@@ -140,6 +171,31 @@ impl Operator {
     }
 }
 
+pub const ALLOW_HOST_HINT: &str =
+    "if you trust it, add the host with `--allow-host` or to `http.allowed_hosts`";
+
+fn not_allowed(subject: String) -> Error {
+    Kind::Rejected.error(subject + " is not allowed").hint(ALLOW_HOST_HINT)
+}
+
+pub fn host_and_port(url: &Url) -> &str {
+    &url[url::Position::BeforeHost..url::Position::AfterPort]
+}
+
+/// Parsed once here, so that the host that is checked is the one that is contacted.
+fn proxy_url(setting: &Secret) -> Result<Url> {
+    let text = setting.expose();
+    let url =
+        if text.contains("://") { Url::parse(text) } else { Url::parse(&format!("http://{text}")) };
+    url.ok().filter(Url::has_host).ok_or_else(malformed_proxy)
+}
+
+fn malformed_proxy() -> Error {
+    Kind::InvalidInput
+        .error("a proxy setting is not a URL")
+        .hint("write it as `http://proxy.example.org:3128`")
+}
+
 /// The name of the variable that sets a proxy for `url`, `NO_PROXY` aside.
 pub(super) fn environment_proxy(url: &Url) -> Option<String> {
     let names = [format!("{}_proxy", url.scheme()), "all_proxy".to_owned()];
@@ -179,13 +235,11 @@ impl Transport {
             builder =
                 builder.identity(identity.map_err(|_| pem.invalid("a certificate and its key"))?);
         }
-        let [http, https] = self.proxies.each_ref().map(|proxy| proxy.as_ref().map(Secret::expose));
-        for proxy in [http.map(Proxy::http), https.map(Proxy::https)].into_iter().flatten() {
-            let proxy = proxy.map_err(|_| {
-                Kind::InvalidInput
-                    .error("a proxy setting is not a URL")
-                    .hint("write it as `http://proxy.example.org:3128`")
-            })?;
+        let [http, https] = &self.proxies;
+        let http = http.as_ref().map(proxy_url).transpose()?.map(Proxy::http);
+        let https = https.as_ref().map(proxy_url).transpose()?.map(Proxy::https);
+        for proxy in [http, https].into_iter().flatten() {
+            let proxy = proxy.map_err(|_| malformed_proxy())?;
             builder = builder.proxy(proxy.no_proxy(NoProxy::from_env()));
         }
         builder.build().map_err(|cause| {

@@ -12,7 +12,7 @@ use url::Url;
 use super::{Algorithm, Ident, Integrity, Manifest, Version};
 use crate::error::{Error, Kind, Result};
 use crate::limits::Limit;
-use crate::net::{Client, Credential, Expect, Get, ProjectRules, RegistryUrl};
+use crate::net::{self, Client, Credential, Expect, Get, ProjectRules, RegistryUrl};
 use crate::spool::Spool;
 
 /// What JavaScript's `encodeURIComponent` escapes.
@@ -67,6 +67,28 @@ impl Location {
         let urls: Vec<_> = self.urls.iter().map(Url::as_str).collect();
         format!("{} {}", urls.join(" "), self.rules.fingerprint())
     }
+}
+
+/// Names every package that could only come from a host that the operator has not allowed.
+pub fn refuse_unlisted_hosts(
+    client: &Client,
+    packages: impl IntoIterator<Item = (String, Location)>,
+) -> Result<()> {
+    let mut offenders = Vec::new();
+    for (label, location) in packages {
+        if !location.urls.iter().any(|url| client.may_contact(url))
+            && let Some(url) = location.urls.first()
+        {
+            offenders.push(format!("`{label}` from `{}`", net::host_and_port(url)));
+        }
+    }
+    if offenders.is_empty() {
+        return Ok(());
+    }
+    Err(Kind::Rejected
+        .error("these packages come from hosts that are not allowed")
+        .items(offenders)
+        .hint(net::ALLOW_HOST_HINT))
 }
 
 /// One version, as the registry describes it.

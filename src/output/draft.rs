@@ -37,6 +37,7 @@ impl Draft {
             }
         };
         swap::finish(&output)?;
+        swap::refuse_symlink(&output.join(RECORD))?;
         let earlier = Record::read(&output)?.unwrap_or_else(Record::new);
         foreign::check(&output, &earlier)?;
 

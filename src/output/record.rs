@@ -56,7 +56,7 @@ impl Record {
         }
     }
 
-    pub(super) fn read(output: &Path) -> Result<Option<Self>> {
+    pub fn read(output: &Path) -> Result<Option<Self>> {
         #[derive(Deserialize)]
         struct Versioned {
             version: u64,

@@ -9,6 +9,7 @@ use std::path::Path;
 
 use super::{DRAFT, OWNED, mode};
 use crate::error::{IoContext, Kind, Result};
+use crate::warning::Warning;
 
 pub(super) const NEW: &str = "new";
 const OLD: &str = "old";
@@ -25,7 +26,10 @@ pub(super) fn lock(output: &Path) -> Result<Option<File>> {
             tracing::info!("waiting for another run to finish with `{}`", output.display());
             folder.lock().at("lock", output)?;
         }
-        Err(TryLockError::Error(cause)) => tracing::debug!("the output cannot be locked: {cause}"),
+        Err(TryLockError::Error(cause)) => Warning::OutputNotLocked.emit(format!(
+            "cannot lock `{}`, so a second run on it would not wait for this one: {cause}",
+            output.display()
+        )),
         Ok(()) => {}
     }
     let held = folder.metadata().at("open", output)?;

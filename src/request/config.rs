@@ -11,7 +11,8 @@ use super::config_layers::{self, Setting};
 use super::{Mode, variable};
 use crate::error::{Kind, Result};
 use crate::limits::Limits;
-use crate::net::{RegistryUrl, Timing};
+use crate::net::{AllowedHost, RegistryUrl, Timing};
+use crate::sandbox;
 use crate::secret::Secret;
 
 #[derive(Debug)]
@@ -22,11 +23,13 @@ pub struct Config {
     pub proxy_url: Option<RegistryUrl>,
     pub proxy_login: Option<(String, Secret)>,
     pub timing: Timing,
+    pub allowed_hosts: Vec<AllowedHost>,
     pub ca_file: Option<PathBuf>,
     pub client_cert: Option<PathBuf>,
     pub client_key: Option<PathBuf>,
     pub concurrency: NonZeroUsize,
     pub subprocess_timeout: Duration,
+    pub sandbox: sandbox::Demand,
     pub hermeto_markers: bool,
     pub cache_dir: Option<PathBuf>,
     pub limits: Limits,
@@ -60,6 +63,7 @@ impl Config {
                 total: keys.required("http.total_timeout", "900", seconds)?,
                 retries: keys.required("http.max_retries", "5", whole_number)?,
             },
+            allowed_hosts: keys.optional("http.allowed_hosts", hosts)?.unwrap_or_default(),
             ca_file: keys.optional("http.ca_file", path)?,
             client_cert: keys.optional("http.client_cert", path)?,
             client_key: keys.optional("http.client_key", path)?,
@@ -67,6 +71,10 @@ impl Config {
                 text.parse().map_err(|_| "expected a whole number above 0".to_owned())
             })?,
             subprocess_timeout: keys.required("runtime.subprocess_timeout", "3600", seconds)?,
+            sandbox: sandbox::Demand {
+                enabled: keys.required("sandbox.enabled", "true", boolean)?,
+                required: keys.required("sandbox.required", "false", boolean)?,
+            },
             hermeto_markers: keys.required("sbom.hermeto_markers", "false", boolean)?,
             cache_dir: keys.optional("cache.dir", path)?,
             limits,
@@ -143,6 +151,10 @@ fn text(text: &str) -> Result<String, String> {
 
 fn path(value: &str) -> Result<PathBuf, String> {
     text(value).map(PathBuf::from)
+}
+
+fn hosts(text: &str) -> Result<Vec<AllowedHost>, String> {
+    text.split(',').map(str::parse).collect()
 }
 
 fn mode(text: &str) -> Result<Mode, String> {

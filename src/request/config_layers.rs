@@ -44,6 +44,9 @@ const RENAMED: [(&str, &str); 5] = [
     ("allow_yarnberry_processing", "yarn.enabled"),
 ];
 
+/// Keys whose value is a list. In a variable, commas separate its items.
+const LISTS: [&str; 1] = ["http.allowed_hosts"];
+
 type Layer = BTreeMap<String, Setting>;
 
 pub fn read(file: Option<&Path>, source: Option<&Path>) -> Result<Layer> {
@@ -97,6 +100,12 @@ fn from_file(path: &Path) -> Result<Layer> {
             let value = match node {
                 Node::Text(text) if !matches!(text.as_str(), "null" | "~") => text.clone(),
                 Node::Text(_) | Node::Empty => String::new(),
+                Node::List(items) if LISTS.contains(&key.as_str()) => {
+                    let texts: Option<Vec<_>> = items.iter().map(Node::text).collect();
+                    let not_a_list =
+                        || document.fault_at(line, format!("`{key}` is not a list of names"));
+                    texts.ok_or_else(not_a_list)?.join(",")
+                }
                 Node::List(_) | Node::Map(_) => {
                     return Err(document.fault_at(line, format!("`{key}` is not a single value")));
                 }

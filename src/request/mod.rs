@@ -14,6 +14,7 @@ use network::OperatorNetwork;
 use variables::PassedVariables;
 
 use crate::npm::platform::Platform;
+use crate::sandbox::Sandbox;
 use crate::sbom;
 
 pub struct Request {
@@ -22,6 +23,7 @@ pub struct Request {
     pub source: PathBuf,
     pub output: PathBuf,
     pub config: Config,
+    pub sandbox: Sandbox,
     pub network: OperatorNetwork,
     pub variables: PassedVariables,
     pub engine: Engine,

@@ -64,6 +64,7 @@ impl OperatorNetwork {
         let registries = homes.into_iter().chain(&proxy).chain(&for_corepack);
         let access = Operator {
             origins: registries.map(|url| url.as_url().origin()).collect(),
+            allowed_hosts: config.allowed_hosts.clone(),
             keyring: Keyring::new(bound, netrc_path().as_deref())?,
             plain_http: variable("YARN_UNSAFE_HTTP_WHITELIST").unwrap_or_default(),
             extra_roots: extra_roots(config)?,

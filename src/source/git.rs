@@ -1,8 +1,11 @@
 //! What git knows of the source: where it came from, and which files it tracks.
 //!
 //! The checkout's `.git/config` is as untrusted as the rest, so only read-only plumbing runs, with
-//! the settings that could start a program switched off.
+//! the settings that could start a program switched off, and in a sandbox.
 
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
@@ -10,6 +13,7 @@ use tokio::process::Command;
 use url::Url;
 
 use super::{InnerPath, Source};
+use crate::sandbox::{Rights, Sandbox};
 
 /// Git blocks for ever on a FIFO in `.git`.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -24,10 +28,10 @@ pub struct Origin {
 }
 
 impl Origin {
-    pub async fn of(source: &Source) -> Option<Self> {
+    pub async fn of(source: &Source, sandbox: Sandbox) -> Option<Self> {
         let (head, remote) = tokio::join!(
-            git(source, &["rev-parse", "HEAD", "--show-prefix"]),
-            git(source, &["config", "--get", "remote.origin.url"]),
+            git(source, sandbox, &["rev-parse", "HEAD", "--show-prefix"]),
+            git(source, sandbox, &["config", "--no-includes", "--get", "remote.origin.url"]),
         );
         let head = head?;
         let (commit, prefix) = head.split_once('\n')?;
@@ -49,13 +53,15 @@ impl Origin {
 }
 
 /// The tracked files under `folder`; `None` outside a checkout.
-pub async fn tracked(source: &Source, folder: &InnerPath) -> Option<Vec<String>> {
-    let listing = git(source, &["ls-files", "-z", "--", folder.as_str()]).await?;
+pub async fn tracked(source: &Source, sandbox: Sandbox, folder: &InnerPath) -> Option<Vec<String>> {
+    let listing = git(source, sandbox, &["ls-files", "-z", "--", folder.as_str()]).await?;
     Some(listing.split_terminator('\0').map(str::to_owned).collect())
 }
 
-async fn git(source: &Source, arguments: &[&str]) -> Option<String> {
-    let mut git = Command::new(which::which_global("git").ok()?);
+async fn git(source: &Source, sandbox: Sandbox, arguments: &[&str]) -> Option<String> {
+    let program = which::which_global("git").ok()?;
+    let mut git = Command::new(&program);
+    sandbox.confine(&mut git, &rights(&program)).ok()?;
     git.args(["--no-pager", "--no-optional-locks", "--literal-pathspecs"]);
     // CI checkouts often belong to another user; `safe.directory` guards what is off here anyway.
     for setting in ["core.fsmonitor=false", "protocol.allow=never", "safe.directory=*"] {
@@ -66,6 +72,21 @@ async fn git(source: &Source, arguments: &[&str]) -> Option<String> {
     git.stdin(Stdio::null()).kill_on_drop(true);
     let output = tokio::time::timeout(PATIENCE, git.output()).await.ok()?.ok()?;
     output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+/// Git may read anywhere: worktrees, submodules and CI's checkouts keep parts of a repository and
+/// its settings outside the source. It writes nothing.
+fn rights(program: &Path) -> Rights {
+    let mut start = [0; 2];
+    let is_script = File::open(program).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && &start == b"#!";
+    Rights {
+        read: Vec::new(),
+        execute: vec!["/".into()],
+        write: vec!["/dev/null".into()],
+        // The operator's wrapper has to start the real git.
+        create_processes: is_script,
+    }
 }
 
 /// A remote as a URL that is fit to publish. One on this machine has none.

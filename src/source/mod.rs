@@ -1,6 +1,7 @@
 //! The read-only view of the repository. No path given to it can reach anything outside.
 
 pub mod git;
+pub mod links;
 mod path;
 
 use std::io::{self, Read};

@@ -17,6 +17,7 @@ use serde::{Deserialize, Serialize};
 use crate::digest::{CHUNK, Hashing, Sha512};
 use crate::error::{IoContext, Result};
 use crate::npm::{About, TarballHashes};
+use crate::source::links;
 use crate::warning::Warning;
 
 const FORMAT: &str = "v1";
@@ -56,14 +57,30 @@ pub struct Store {
 impl Store {
     pub fn open(dir: Option<&Path>) -> Self {
         let root = dir.map(|dir| dir.join(FORMAT));
-        let incoming = root.iter().flat_map(|root| fs::read_dir(root.join(INCOMING))).flatten();
+        let incoming = root.iter().map(|root| root.join(INCOMING));
+        let incoming =
+            incoming.filter(|folder| !folder.is_symlink()).flat_map(fs::read_dir).flatten();
         for file in incoming.flatten() {
             let age = file.metadata().ok().and_then(|file| file.modified().ok()?.elapsed().ok());
-            if age.is_some_and(|age| age > ABANDONED_AFTER) {
+            let is_ours = file.file_name().to_string_lossy().starts_with(".tmp");
+            if is_ours && age.is_some_and(|age| age > ABANDONED_AFTER) {
                 fs::remove_file(file.path()).unwrap_or_default();
             }
         }
         Self { root, warn_once: Once::new() }
+    }
+
+    /// CI caches often have to lie in the checkout, where the repository could redirect a folder.
+    pub fn refuse_links_in(dir: &Path, source: &Path) -> Result<()> {
+        let root = dir.join(FORMAT);
+        let is_source = |folder: &Path| folder == source;
+        links::refuse_below(&root, is_source)?;
+        for entry in fs::read_dir(&root).into_iter().flatten().flatten() {
+            if entry.file_type().is_ok_and(|kind| kind.is_symlink()) {
+                links::refuse_below(&entry.path(), is_source)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn has(&self, key: &Key) -> bool {

@@ -105,8 +105,8 @@ pub async fn fetch(
         let ship = context.request.ship_toolchain;
         let (inventory, toolchain): (Inventory, _) = match project {
             Project::Berry(project) => {
-                let toolchain = Toolchain::acquire(release, context).await?;
-                let inventory = project.fetch(context, &toolchain, &work).await?;
+                let (node, toolchain) = project.acquire_tools(context).await?;
+                let inventory = project.fetch(context, &node, &toolchain, &work).await?;
                 berry::lay_out(release, draft)?;
                 (inventory, Some(toolchain).filter(|_| ship))
             }

@@ -1,4 +1,7 @@
 //! Finds the workspaces that a manifest's globs name, looking only where a glob leads.
+//!
+//! Yarn 3 and 4 get this list in place of the globs. Their releases differ among themselves on a
+//! few rare forms, and for those the lockfile says what the project's release made of them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,24 +15,37 @@ use crate::warning::Warning;
 
 const NEVER_ENTERED: [&str; 3] = ["node_modules", ".git", ".yarn"];
 const MOST_ALTERNATIVES: usize = 4096;
+/// Yarn 4 drops these from a glob that has braces.
+const DROPPED: [char; 6] = ['\'', '"', '`', '\\', '\u{a0}', '\u{feff}'];
 
-/// Every workspace under `root`, itself included. Only Berry follows a workspace's own globs.
+#[derive(Clone, Copy)]
+pub enum Rules<'a> {
+    Classic,
+    /// A workspace's own globs count too. `locked` are the workspaces that the lockfile lists.
+    Berry {
+        locked: &'a BTreeSet<InnerPath>,
+    },
+}
+
+/// Every workspace under `root`, itself included.
 pub fn find(
     source: &Source,
     root: &InnerPath,
     manifest: &Manifest,
-    nested: bool,
+    rules: Rules<'_>,
 ) -> Result<BTreeMap<InnerPath, Manifest>> {
-    let mut search = Search { source, steps: 0 };
+    let mut search = Search { source, rules, steps: 0, may_have_missed: false };
     let mut found = BTreeMap::from([(root.clone(), manifest.clone())]);
     let mut pending = vec![root.clone()];
     while let Some(parent) = pending.pop() {
         for folder in search.children(&parent, &found[&parent])? {
-            if let (false, Some(manifest)) =
-                (found.contains_key(&folder), read_manifest(source, &folder)?)
+            if !found.contains_key(&folder)
+                && let Some(manifest) = read_manifest(source, &folder)?
             {
                 found.insert(folder.clone(), manifest);
-                pending.extend(nested.then_some(folder));
+                if matches!(rules, Rules::Berry { .. }) {
+                    pending.push(folder);
+                }
             }
         }
     }
@@ -42,29 +58,67 @@ pub fn read_manifest(source: &Source, folder: &InnerPath) -> Result<Option<Manif
 
 struct Search<'a> {
     source: &'a Source,
+    rules: Rules<'a>,
     steps: u64,
+    /// Whether Yarn could find a folder with the present manifest's globs that we do not.
+    may_have_missed: bool,
 }
 
 impl Search<'_> {
     fn children(&mut self, parent: &InnerPath, manifest: &Manifest) -> Result<BTreeSet<InnerPath>> {
         let subject = format!("`workspaces` in `{}`", parent.child("package.json"));
-        let (mut included, mut excluded) = (BTreeSet::new(), BTreeSet::new());
+        let mut included = BTreeSet::new();
+        let mut excluded = BTreeSet::new();
+        let mut doubtful = BTreeSet::new();
+        self.may_have_missed = false;
         for glob in manifest.workspace_globs() {
+            if glob.is_empty() && matches!(self.rules, Rules::Berry { .. }) {
+                return Err(Kind::Yarn
+                    .error(format!("{subject} has an empty glob, on which Yarn fails"))
+                    .hint("remove it"));
+            }
             let negated = glob.strip_prefix('!').filter(|rest| !rest.starts_with('('));
-            let matches = if negated.is_some() { &mut excluded } else { &mut included };
-            let patterns = expand_braces(negated.unwrap_or(glob)).ok_or_else(|| {
+            let body = negated.unwrap_or(glob);
+            let patterns = expand_braces(body).ok_or_else(|| {
                 Kind::Rejected
                     .error(format!("{subject} has too many alternatives: `{glob}`"))
                     .hint("use a simpler glob")
             })?;
+            self.may_have_missed |= is_unusual(body);
+
             for pattern in patterns {
                 if negated.is_none() {
                     self.source.confine(parent, &pattern, &subject)?;
+                    // The build's Yarn could find a `..` where we see a name.
+                    self.source.confine(parent, &pattern.replace(DROPPED, ""), &subject)?;
                 }
-                matches.extend(self.folders(parent, &pattern, &subject)?);
+                let matches = self.folders(parent, &pattern, &subject)?;
+                // Whether `a/**` matches `a` itself depends on the release.
+                if let Some(stem) = pattern.trim_end_matches('/').strip_suffix("/**") {
+                    doubtful.extend(self.folders(parent, stem, &subject)?);
+                }
+                if negated.is_some() {
+                    excluded.extend(matches);
+                } else {
+                    // So does whether a glob brings back what an earlier `!` took out.
+                    doubtful.extend(matches.intersection(&excluded).cloned());
+                    included.extend(matches);
+                }
             }
         }
-        Ok(&included - &excluded)
+
+        let mut children = &included - &excluded;
+        if let Rules::Berry { locked } = self.rules {
+            // And whether a `!` takes out what lies below the folder that it names.
+            let is_below_excluded =
+                |folder: &&InnerPath| folder.lineage().iter().any(|above| excluded.contains(above));
+            doubtful.extend(children.iter().filter(is_below_excluded).cloned());
+            children.retain(|folder| !doubtful.contains(folder));
+            let is_settled_by_lockfile =
+                |folder: &&InnerPath| self.may_have_missed || doubtful.contains(folder);
+            children.extend(locked.iter().filter(is_settled_by_lockfile).cloned());
+        }
+        Ok(children)
     }
 
     fn folders(
@@ -84,6 +138,7 @@ impl Search<'_> {
                         self.subfolders(&folder, subject, |name| !name.starts_with('.'))?
                     {
                         // A link is matched but not entered, so that a loop of them ends.
+                        self.may_have_missed |= is_link;
                         if next.insert(child.clone()) && !is_link {
                             pending.push(child);
                         }
@@ -139,6 +194,14 @@ impl Search<'_> {
         }
         Ok(found)
     }
+}
+
+/// Whether `glob` has syntax that we match only in part: groups, classes, quotes or brace ranges.
+fn is_unusual(glob: &str) -> bool {
+    glob.contains(['(', '[', '|'])
+        || glob.contains(DROPPED)
+        || (glob.contains('{') && glob.contains(".."))
+        || glob.split('/').any(|part| NEVER_ENTERED.contains(&part))
 }
 
 /// One part of a glob, between slashes.

@@ -1,7 +1,7 @@
 //! Hardened mode: checks that each entry is what Yarn would have written, given the registry.
 //!
-//! Patches, workspaces and local packages need no check here: Yarn works those out afresh on every
-//! install, and fails if the lockfile says otherwise.
+//! Patches, workspaces and local folders need no check here: Yarn works those out afresh on every
+//! install, and fails if the lockfile says otherwise. Yarn 3 does not for a local tarball.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +9,7 @@ use futures_util::{StreamExt, stream};
 use serde_json::Value;
 
 use super::engine::Engine;
-use super::locator::{Locator, Reference, Wish};
+use super::locator::{Locator, PathProtocol, Reference, Wish};
 use super::lockfile::Entry;
 use super::{Project, archive};
 use crate::error::Result;
@@ -20,6 +20,18 @@ use crate::npm::registry::Release;
 use crate::npm::{Manifest, Range, Version, split_descriptor};
 use crate::pipeline::Context;
 use crate::yarn::inventory::Archive;
+
+/// The fields of an entry that restate its package's manifest.
+const FROM_MANIFEST: [&str; 8] = [
+    "bin",
+    "conditions",
+    "dependencies",
+    "dependenciesMeta",
+    "linkType",
+    "peerDependencies",
+    "peerDependenciesMeta",
+    "version",
+];
 
 pub struct Audit {
     findings: Findings,
@@ -55,10 +67,7 @@ pub async fn against_registries(
                 let same = |field| {
                     base.is_some_and(|base| base.fields.get(field) == entry.fields.get(field))
                 };
-                if !["version", "dependencies", "peerDependencies", "bin", "conditions"]
-                    .into_iter()
-                    .all(same)
-                {
+                if !FROM_MANIFEST.into_iter().all(same) {
                     audit
                         .findings
                         .add(&entry.locator, "it differs from the `@jsr` entry that it stands for");
@@ -69,17 +78,15 @@ pub async fn against_registries(
     }
     let look_up = async |(index, version): (usize, &Version)| {
         let ident = &lockfile.entries[index].locator.ident;
-        let registry = engine.registry(ident).await.registry;
+        let registry = engine.registry(ident)?.registry;
         let conventional = registry.tarball_urls(ident, version);
-        (
-            index,
-            conventional,
-            registry.release(&context.client, ident, version, limits.metadata_size).await,
-        )
+        let release = registry.release(&context.client, ident, version, limits.metadata_size).await;
+        Ok::<_, crate::error::Error>((index, conventional, release))
     };
     let mut releases =
         stream::iter(published).map(look_up).buffer_unordered(context.concurrency().div_ceil(2));
-    while let Some((index, conventional, release)) = releases.next().await {
+    while let Some(answer) = releases.next().await {
+        let (index, conventional, release) = answer?;
         let entry = &lockfile.entries[index];
         match release.map_err(|error| error.context(format!("cannot check `{}`", entry.locator)))? {
             Some(release) => {
@@ -107,7 +114,11 @@ impl Audit {
             {
                 self.findings.check_tarball(&entry.locator, promise, hashes);
             }
-            if matches!(entry.locator.kind, Reference::Tarball { .. }) {
+            let is_tarball = match &entry.locator.kind {
+                Reference::Path(path) => path.protocol == PathProtocol::FileTarball,
+                kind => matches!(kind, Reference::Tarball { .. }),
+            };
+            if is_tarball {
                 let (manifest, _) =
                     archive::manifest(&archive.file, &entry.locator.ident, &self.limits)?;
                 self.check_manifest(entry, &manifest, false);
@@ -200,7 +211,9 @@ fn fits(descriptor: &str, locator: &Locator) -> bool {
                 || range.starts_with("npm:");
         }
         Reference::Patch { .. } => return matches!(Wish::parse(range), Ok(Wish::Patch(..))),
-        Reference::Path(_) => return matches!(Wish::parse(range), Ok(Wish::Path(_))),
+        Reference::Path(locked) => {
+            return matches!(Wish::parse(range), Ok(Wish::Path(asked)) if asked.path == locked.path);
+        }
         Reference::Git => return matches!(Wish::parse(range), Ok(Wish::Git)),
         Reference::Exec => return false,
     };

@@ -6,13 +6,12 @@ use crate::net::RegistryUrl;
 use crate::pipeline::Context;
 use crate::text::Node;
 use crate::yarn::inventory::Inventory;
-use crate::yarn::toolchain::Toolchain;
 
 impl Project {
     /// Yarn's graph, with every archive verified. The archives stay in the context's work folder.
     pub async fn verified_graph(&self, context: &Context<'_>) -> Result<Inventory> {
-        let toolchain = Toolchain::acquire(&self.detected.release, context).await?;
-        self.fetch(context, &toolchain, &context.work).await
+        let (node, toolchain) = self.acquire_tools(context).await?;
+        self.fetch(context, &node, &toolchain, &context.work).await
     }
 
     pub fn lockfile(&self) -> &Lockfile {

@@ -1,46 +1,52 @@
 //! Runs Yarn, the engine and the audit side by side for one project.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
 use std::path::Path;
 
 use futures_util::TryFutureExt;
-use tokio::sync::SetOnce;
 
 use super::engine::Engine;
 use super::graph::Graph;
 use super::install::{Install, Yarn};
 use super::locator::{PatchSource, Reference};
-use super::stage::Stage;
+use super::settings::Defaults;
+use super::stage::{Exchange, Stage};
 use super::{Project, audit, listing};
-use crate::error::{IoContext, Kind, Result};
+use crate::error::{Kind, Result};
 use crate::pipeline::Context;
 use crate::request;
 use crate::yarn::inventory::{Archive, Inventory};
 use crate::yarn::refusals;
-use crate::yarn::toolchain::Toolchain;
+use crate::yarn::toolchain::{Node, Toolchain};
 
 impl Project {
+    pub(in crate::yarn) async fn acquire_tools(
+        &self,
+        context: &Context<'_>,
+    ) -> Result<(Node, Toolchain)> {
+        tokio::try_join!(Node::find(), Toolchain::acquire(&self.detected.release, context))
+    }
+
     pub(in crate::yarn) async fn fetch(
         &self,
         context: &Context<'_>,
+        node: &Node,
         toolchain: &Toolchain,
         work: &Path,
     ) -> Result<Inventory> {
-        let is_native = context.request.engine == request::Engine::Native;
-        let cache = work.join("cache");
-        fs::create_dir(&cache).at("create", &cache)?;
-        let stage = Stage::create(self, context.source, &cache, self.hardened && !is_native)?;
+        let yarn_hardens = self.hardened && context.request.engine == request::Engine::Yarn;
+        let exchange = Exchange::create(work)?;
+        let stage = Stage::create(self, context.source, toolchain, &exchange, yarn_hardens)?;
         let yarn = Yarn::new(self.builtin_patches());
-        let engine = Engine::new(self, context, &yarn, work, cache);
+        let defaults = Defaults::of_release(toolchain.script());
+        let engine = Engine::new(self, context, &yarn, defaults, &exchange);
         let install = Install {
-            command: stage.command(toolchain)?,
+            command: stage.command(node, &exchange, context.request.sandbox)?,
             timeout: context.request.config.subprocess_timeout,
             cache_key: &self.options.cache_key,
             lockfile: &self.detected.lockfile.path,
         };
 
-        let ended = SetOnce::new();
         let fetching = async {
             let yarns_part = yarn.run(install, async |need| engine.supply(need).await).map_err(
                 |error| match self.detected.lockfile.invisible_edit() {
@@ -50,24 +56,19 @@ impl Project {
             );
             let outcome = tokio::try_join!(yarns_part, self.fill_cache(context, &yarn, &engine));
             context.progress.finish();
-            ended.set(()).unwrap_or_default();
             outcome
         };
         let auditing = async {
-            if !(self.hardened && is_native) {
+            if !self.hardened {
                 return Ok(None);
             }
-            tokio::select! {
-                biased;
-                () = engine.registries_known() => audit::against_registries(self, context, &engine).await.map(Some),
-                () = ended.wait() => Ok(None),
-            }
+            audit::against_registries(self, context, &engine).await.map(Some)
         };
         // A tampered lockfile often breaks the fetch too, but the audit says more about why.
         let (fetched, audit) = tokio::join!(fetching, auditing);
         let (graph, made, wanted) = match (fetched, audit.as_ref()) {
             (Ok(((), filled)), Ok(_)) => filled,
-            (Err(error), Ok(Some(_))) => {
+            (Err(error), Ok(Some(_))) if !yarn_hardens => {
                 return audit?
                     .map_or(Ok(()), |audit| audit.conclude(self, &BTreeMap::new()))
                     .and(Err(error));
@@ -77,7 +78,7 @@ impl Project {
         };
         let archives = engine.collect(made, &wanted).await?;
         audit?.map_or(Ok(()), |audit| audit.conclude(self, &archives))?;
-        listing::inventory(self, context.source, &engine, &graph, archives).await
+        listing::inventory(self, context.source, &engine, &graph, archives)
     }
 
     /// Returns the graph, the archives that the engine made, and all the entries that need one.
@@ -155,11 +156,11 @@ impl Project {
 
     fn builtin_patches(&self) -> impl Iterator<Item = String> {
         let sources = self.lockfile.entries.iter().flat_map(|entry| match &entry.locator.kind {
-            Reference::Patch { patches, .. } => patches.sources.as_slice(),
-            _ => &[],
+            Reference::Patch { patches, .. } => patches.sources(self.dialect()),
+            _ => Vec::new(),
         });
         sources.filter_map(|source| match source {
-            PatchSource::BuiltIn(name) => Some(name.clone()),
+            PatchSource::BuiltIn(name) => Some(name),
             PatchSource::InProject(_) | PatchSource::InParent(_) => None,
         })
     }

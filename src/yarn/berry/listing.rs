@@ -12,7 +12,7 @@ use crate::npm::About;
 use crate::source::Source;
 use crate::yarn::inventory::{self, Archive, Inventory, Origin, Package, Patch};
 
-pub async fn inventory(
+pub fn inventory(
     project: &Project,
     source: &Source,
     engine: &Engine<'_>,
@@ -42,7 +42,7 @@ pub async fn inventory(
                     .filter(|text| crate::npm::Version::parse(text).as_ref() == Some(version))
                     .or(Some(version.to_string()));
                 about = About { name: None, version, ..about };
-                let choice = engine.registry(&locator.ident).await;
+                let choice = engine.registry(&locator.ident)?;
                 if choice.is_scopes_own {
                     Origin::ScopeRegistry(choice.registry.url)
                 } else {
@@ -110,5 +110,5 @@ fn describe_patches(
             },
         )
     };
-    patches.sources.iter().map(describe).collect()
+    patches.sources(project.dialect()).iter().map(describe).collect()
 }

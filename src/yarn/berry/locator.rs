@@ -1,4 +1,7 @@
 //! A locator: a package's name, and the reference that says exactly where it comes from.
+//!
+//! Yarn reads the same text again, and follows the paths in it. So each rule here is Yarn's own,
+//! down to which tests see the text before its percent-escapes are decoded.
 
 use std::fmt;
 
@@ -56,7 +59,8 @@ pub enum PathProtocol {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Patches {
-    pub sources: Vec<PatchSource>,
+    /// As written, with their flags.
+    paths: Vec<String>,
     pub parent: Option<Box<Locator>>,
 }
 
@@ -68,6 +72,13 @@ pub enum PatchSource {
     InProject(String),
     /// `./ms.patch`
     InParent(String),
+}
+
+/// Yarn 3 and 4 read a patch's path differently.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Yarn3,
+    Yarn4,
 }
 
 /// What a dependency's range asks for, as far as it bears on safety.
@@ -96,10 +107,9 @@ impl Locator {
 
     fn parse_within(text: &str, depth: usize) -> Result<Self, BadLocator> {
         let malformed = || BadLocator::Malformed(text.to_owned());
-        let (name, reference) = split_descriptor(text).ok_or_else(malformed)?;
-        let ident = Ident::parse(name).map_err(|_| malformed())?;
+        let (ident, reference) = split_name(text)?;
         let depth = depth.checked_sub(1).ok_or_else(malformed)?;
-        let parts = Parts::of(reference);
+        let parts = Parts::of(reference)?;
         let version = || Version::parse(&parts.selector).ok_or_else(malformed);
         let web_url = |text: &str| {
             Url::parse(text)
@@ -186,16 +196,28 @@ impl Wish {
 
     fn parse_within(range: &str, depth: usize) -> Result<Self, BadLocator> {
         let depth = depth.checked_sub(1).ok_or_else(|| BadLocator::Malformed(range.to_owned()))?;
-        let parts = Parts::of(range);
+        if is_bare_path(range) {
+            return Self::parse_within(&format!("file:{range}"), depth);
+        }
+        if is_git(range) {
+            return Ok(Self::Git);
+        }
+        // Behind an alias there can be a range of any kind.
+        let aliased = range.strip_prefix("npm:").or(range.strip_prefix("jsr:"));
+        if let Some(aliased) = aliased {
+            return match split_descriptor(aliased) {
+                Some(_) => Self::parse_within(split_name(aliased)?.1, depth),
+                None => Ok(Self::Other),
+            };
+        }
+        let parts = Parts::of(range)?;
         Ok(match parts.protocol {
-            _ if is_git(range) => Self::Git,
             "exec" => Self::Exec,
             "patch" => {
-                let inner = parts
-                    .source
-                    .as_deref()
-                    .and_then(split_descriptor)
-                    .map_or("", |(_, range)| range);
+                let inner = match parts.source.as_deref() {
+                    Some(source) if split_descriptor(source).is_some() => split_name(source)?.1,
+                    _ => "",
+                };
                 Self::Patch(Self::parse_within(inner, depth)?.into(), parts.patches(depth)?)
             }
             _ => parts.path(depth)?.map_or(Self::Other, Self::Path),
@@ -203,8 +225,59 @@ impl Wish {
     }
 }
 
+impl Patches {
+    pub fn sources(&self, dialect: Dialect) -> Vec<PatchSource> {
+        self.paths.iter().map(|path| PatchSource::parse(path, dialect)).collect()
+    }
+}
+
+impl PatchSource {
+    fn parse(text: &str, dialect: Dialect) -> Self {
+        let unflagged = match dialect {
+            Dialect::Yarn3 => text.strip_prefix('~').unwrap_or(text),
+            Dialect::Yarn4 => text.rsplit('!').next().unwrap_or(text),
+        };
+        let builtin = unflagged.strip_prefix("builtin<").and_then(|rest| rest.strip_suffix('>'));
+        if let Some(name) = builtin.filter(|name| !name.is_empty() && !name.contains('>')) {
+            return Self::BuiltIn(name.to_owned());
+        }
+        match dialect {
+            // Yarn 3 opens the path with its `~` still on, from its working folder if `/` follows.
+            Dialect::Yarn3 if text.starts_with("~/") => Self::InProject(text.to_owned()),
+            Dialect::Yarn3 => Self::InParent(text.to_owned()),
+            Dialect::Yarn4 => match unflagged.strip_prefix("~/") {
+                Some(path) => Self::InProject(path.to_owned()),
+                None => Self::InParent(unflagged.to_owned()),
+            },
+        }
+    }
+}
+
+/// Splits `name@rest`. Yarn would split elsewhere if a scope held an `@`, so the name must be valid.
+pub fn split_name(text: &str) -> Result<(Ident, &str), BadLocator> {
+    let malformed = || BadLocator::Malformed(text.to_owned());
+    let (name, rest) = split_descriptor(text).ok_or_else(malformed)?;
+    Ok((Ident::parse(name).map_err(|_| malformed())?, rest))
+}
+
+/// Whether Yarn puts `file:` before `range`. It does so for a Windows drive on Linux too.
+fn is_bare_path(range: &str) -> bool {
+    let has_drive =
+        matches!(range.as_bytes(), [drive, b':', b'/' | b'\\', ..] if drive.is_ascii_alphabetic());
+    has_drive || ["./", "../", "/"].iter().any(|prefix| range.starts_with(prefix))
+}
+
+/// Whether Yarn takes the `file:` reference `raw` for a tarball rather than a folder.
+fn names_tarball(raw: &str) -> bool {
+    let ends = raw.match_indices("::").map(|(at, _)| at).chain([raw.len()]);
+    let query = raw.find('?').unwrap_or(raw.len());
+    ends.take_while(|end| *end <= query)
+        .any(|end| [".tgz", ".tar.gz"].iter().any(|suffix| raw[..end].ends_with(suffix)))
+}
+
 /// `protocol:source#selector::params`, of which only the selector is required.
 struct Parts<'a> {
+    raw: &'a str,
     protocol: &'a str,
     source: Option<String>,
     selector: String,
@@ -212,14 +285,26 @@ struct Parts<'a> {
 }
 
 impl<'a> Parts<'a> {
-    fn of(range: &'a str) -> Self {
-        let (head, params) = range.split_once("::").unwrap_or((range, ""));
-        let split = head.split_once(':').filter(|(protocol, _)| !protocol.contains('#'));
-        let (protocol, body) = split.unwrap_or(("", head));
+    fn of(raw: &'a str) -> Result<Self, BadLocator> {
+        let malformed = || BadLocator::Malformed(raw.to_owned());
+        // The protocol takes the first colon, even if a second follows it.
+        let split = raw.split_once(':').filter(|(protocol, _)| !protocol.contains('#'));
+        let (protocol, rest) = split.unwrap_or(("", raw));
+        let (body, params) = rest.split_once("::").unwrap_or((rest, ""));
+        let (source, selector) = match body.split_once('#') {
+            Some((source, selector)) => (Some(source), selector),
+            None => (None, body),
+        };
+
+        // Yarn ignores a binding that is written twice, where we would read the first.
+        for name in ["__archiveUrl", "locator", "version"] {
+            let bindings = url::form_urlencoded::parse(params.as_bytes());
+            if bindings.filter(|(key, _)| key == name).count() > 1 {
+                return Err(malformed());
+            }
+        }
         let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
-        let (source, selector) =
-            body.split_once('#').map_or((None, body), |(a, b)| (Some(decode(a)), b));
-        Self { protocol, source, selector: decode(selector), params }
+        Ok(Self { raw, protocol, source: source.map(decode), selector: decode(selector), params })
     }
 
     fn param(&self, name: &str) -> Option<String> {
@@ -235,35 +320,23 @@ impl<'a> Parts<'a> {
 
     /// `None` if the protocol is not one for paths.
     fn path(&self, depth: usize) -> Result<Option<PathReference>, BadLocator> {
-        let path = self.selector.clone();
-        let is_tarball = [".tgz", ".tar.gz"].iter().any(|suffix| path.ends_with(suffix));
-        let is_bare_path = ["./", "../", "/"].iter().any(|prefix| path.starts_with(prefix));
         let protocol = match self.protocol {
             "portal" => PathProtocol::Portal,
             "link" => PathProtocol::Link,
-            "file" | "" if self.protocol.is_empty() && !is_bare_path => return Ok(None),
-            "file" | "" if is_tarball => PathProtocol::FileTarball,
-            "file" | "" => PathProtocol::FileFolder,
+            "file" if names_tarball(self.raw) => PathProtocol::FileTarball,
+            "file" => PathProtocol::FileFolder,
             _ => return Ok(None),
         };
-        Ok(Some(PathReference { protocol, path, parent: self.parent(depth)? }))
+        Ok(Some(PathReference {
+            protocol,
+            path: self.selector.clone(),
+            parent: self.parent(depth)?,
+        }))
     }
 
     fn patches(&self, depth: usize) -> Result<Patches, BadLocator> {
-        let source = |text: &str| {
-            let text = text.rsplit('!').next().unwrap_or(text);
-            if let Some(path) = text.strip_prefix("~/") {
-                return PatchSource::InProject(path.to_owned());
-            }
-            let text = text.strip_prefix('~').unwrap_or(text);
-            match text.strip_prefix("builtin<").and_then(|rest| rest.strip_suffix('>')) {
-                Some(name) => PatchSource::BuiltIn(name.to_owned()),
-                None => PatchSource::InParent(text.to_owned()),
-            }
-        };
-        let sources =
-            self.selector.split('&').filter(|text| !text.is_empty()).map(source).collect();
-        Ok(Patches { sources, parent: self.parent(depth)? })
+        let paths = self.selector.split('&').filter(|path| !path.is_empty());
+        Ok(Patches { paths: paths.map(str::to_owned).collect(), parent: self.parent(depth)? })
     }
 }
 
@@ -293,16 +366,36 @@ mod tests {
     use super::*;
 
     #[test]
-    fn patch_flags_are_read_in_both_spellings() {
-        let text = "a@patch:a@npm%3A1.0.0#~builtin<x>&optional!other!builtin<y>&~/p&optional!./q";
-        let Reference::Patch { patches, .. } = Locator::parse(text).unwrap().kind else { panic!() };
-        let expected = [
-            PatchSource::BuiltIn("x".into()),
-            PatchSource::BuiltIn("y".into()),
-            PatchSource::InProject("p".into()),
-            PatchSource::InParent("./q".into()),
-        ];
-        assert_eq!(patches.sources, expected);
+    fn each_release_reads_a_patchs_path_in_its_own_way() {
+        let built_in = |name: &str| PatchSource::BuiltIn(name.into());
+        let in_project = |path: &str| PatchSource::InProject(path.into());
+        let in_parent = |path: &str| PatchSource::InParent(path.into());
+        for (text, yarn_3, yarn_4) in [
+            ("builtin<x>", built_in("x"), built_in("x")),
+            ("~builtin<x>", built_in("x"), in_parent("~builtin<x>")),
+            ("optional!other!builtin<x>", in_parent("optional!other!builtin<x>"), built_in("x")),
+            ("builtin<x>/../y>", in_parent("builtin<x>/../y>"), in_parent("builtin<x>/../y>")),
+            ("../a!b/../p", in_parent("../a!b/../p"), in_parent("b/../p")),
+            ("~/p", in_project("~/p"), in_project("p")),
+            ("~../p", in_parent("~../p"), in_parent("~../p")),
+        ] {
+            assert_eq!(PatchSource::parse(text, Dialect::Yarn3), yarn_3, "{text}");
+            assert_eq!(PatchSource::parse(text, Dialect::Yarn4), yarn_4, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_tarball_is_told_from_a_folder_before_escapes_are_decoded() {
+        for (reference, expected) in [
+            ("file:./a.tgz", true),
+            ("file:./a.tar.gz#./a.tar.gz::locator=r%40workspace%3A.%3F", true),
+            ("file:./a::x=b.tgz", true),
+            ("file:./a%2Etgz", false),
+            ("file:./a?.tgz", false),
+            ("file:./a.tgz#./b", false),
+        ] {
+            assert_eq!(names_tarball(reference), expected, "{reference}");
+        }
     }
 
     #[test]

@@ -125,7 +125,10 @@ impl Entry {
                 .ok_or_else(|| fault(document, key, "its `conditions` are malformed"))
         });
         Ok(Self {
-            descriptors: key.split(',').map(|descriptor| descriptor.trim().to_owned()).collect(),
+            descriptors: key
+                .split(',')
+                .map(|descriptor| descriptor.trim_matches(' ').to_owned())
+                .collect(),
             locator,
             version: text("version").unwrap_or_default().to_owned(),
             checksum: checksum.transpose()?,

@@ -22,6 +22,7 @@ mod zero_installs;
 pub use lockfile::Lockfile;
 pub use settings::Settings;
 
+use self::locator::Dialect;
 use self::policy::Local;
 use self::settings::{Options, Registries};
 use super::variant::{Detected, Release};
@@ -77,7 +78,7 @@ impl Project {
             request.config.mode,
         )?;
         if request.purpose == Purpose::Build {
-            zero_installs::refuse(source, folder, &options).await?;
+            zero_installs::refuse(source, request.sandbox, folder, &options).await?;
         }
 
         for dependency in local.shadowed.iter().filter(|_| request.production) {
@@ -96,6 +97,10 @@ impl Project {
         let focus = graph::find_workspaces(&lockfile, &input.workspaces, folder)?;
         let platforms = platforms(request, &options, &lockfile);
         Ok(Self { detected, options, lockfile, registries, local, focus, platforms, hardened })
+    }
+
+    fn dialect(&self) -> Dialect {
+        if self.is_yarn_4() { Dialect::Yarn4 } else { Dialect::Yarn3 }
     }
 
     pub(super) fn is_yarn_4(&self) -> bool {

@@ -5,10 +5,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::cache_key::CacheKey;
-use super::locator::{Locator, PatchSource, Patches, PathProtocol, PathReference, Reference, Wish};
+use super::locator::{
+    BadLocator, Dialect, Locator, PatchSource, Patches, PathProtocol, PathReference, Reference,
+    Wish, split_name,
+};
 use super::lockfile::{Entry, Lockfile};
 use super::settings::Options;
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::npm::{Manifest, split_descriptor};
 use crate::request::{Mode, Purpose};
 use crate::source::{InnerPath, Source};
@@ -19,6 +22,8 @@ use crate::yarn::workspaces;
 /// The parts of the source that an install reads.
 #[derive(Default)]
 pub struct Local {
+    /// Their folders, the root's aside.
+    pub workspaces: BTreeSet<InnerPath>,
     pub manifests: BTreeSet<InnerPath>,
     pub patches: BTreeSet<InnerPath>,
     pub tarballs: BTreeSet<InnerPath>,
@@ -94,6 +99,7 @@ impl Places<'_> {
 
 struct Vetting<'a> {
     places: Places<'a>,
+    dialect: Dialect,
     purpose: Purpose,
     local: Local,
     /// By package, so that one named in both a manifest and the lockfile is listed once.
@@ -110,26 +116,30 @@ pub fn vet(
     let project = &detected.folder;
     let mut vetting = Vetting {
         places: Places { source, project },
+        dialect: if options.cache_key.is_yarn_4 { Dialect::Yarn4 } else { Dialect::Yarn3 },
         purpose,
         local: Local::default(),
         refused: BTreeMap::new(),
     };
-    let mut manifests = workspaces::find(source, project, &detected.manifest, true)?;
+    let mut locked_workspaces = BTreeSet::new();
     for entry in &lockfile.entries {
         vetting.locator(&entry.locator)?;
-        // Our globs may miss an exotic pattern, but the lockfile lists every workspace.
-        if let (Reference::Workspace { .. }, Some(folder)) =
-            (&entry.locator.kind, vetting.places.of(&entry.locator)?)
-            && !manifests.contains_key(&folder)
-        {
-            manifests.extend(
-                workspaces::read_manifest(source, &folder)?.map(|manifest| (folder, manifest)),
-            );
+        if matches!(entry.locator.kind, Reference::Workspace { .. }) {
+            locked_workspaces.extend(vetting.places.of(&entry.locator)?);
         }
     }
+    let rules = workspaces::Rules::Berry { locked: &locked_workspaces };
+    let manifests = workspaces::find(source, project, &detected.manifest, rules)?;
+    vetting.local.workspaces =
+        manifests.keys().filter(|folder| *folder != project).cloned().collect();
+
+    let place = format!("`{}`", detected.lockfile.path);
     for descriptor in lockfile.entries.iter().flat_map(|entry| &entry.descriptors) {
-        let (name, range) = split_descriptor(descriptor).unwrap_or_default();
-        vetting.range(name, range, project, &format!("`{}`", detected.lockfile.path))?;
+        if split_descriptor(descriptor).is_some() {
+            let (ident, range) = split_name(descriptor)
+                .map_err(|cause| invalid(&format!("a key in {place}"), &cause))?;
+            vetting.range(ident.as_str(), range, project, &place)?;
+        }
     }
 
     let resolutions = detected.manifest.text_map("resolutions");
@@ -189,7 +199,8 @@ impl Vetting<'_> {
             Reference::Workspace { .. } => {
                 self.places.of(locator)?;
             }
-            Reference::Path(PathReference { protocol, .. }) => {
+            Reference::Path(PathReference { protocol, parent, .. }) => {
+                self.parent(parent.as_deref())?;
                 match (protocol, self.places.of(locator)?) {
                     (PathProtocol::Link, _) | (_, None) => {}
                     (PathProtocol::Portal, Some(folder)) => {
@@ -205,7 +216,8 @@ impl Vetting<'_> {
             }
             Reference::Patch { base, patches, .. } => {
                 self.locator(base)?;
-                for patch in &patches.sources {
+                self.parent(patches.parent.as_deref())?;
+                for patch in &patches.sources(self.dialect) {
                     self.local.patches.extend(self.places.of_patch(
                         patch,
                         patches,
@@ -218,17 +230,23 @@ impl Vetting<'_> {
         Ok(())
     }
 
+    /// Yarn fetches a parent first, whether or not the lockfile has an entry for it. One that has
+    /// none gets no files.
+    fn parent(&mut self, parent: Option<&Locator>) -> Result<()> {
+        let Some(parent) = parent else { return Ok(()) };
+        let local = std::mem::take(&mut self.local);
+        self.locator(parent)?;
+        self.local = local;
+        Ok(())
+    }
+
     /// A range is only checked. If the lockfile lacks it, Yarn is stopped before it follows it.
     fn range(&mut self, name: &str, range: &str, base: &InnerPath, place: &str) -> Result<()> {
         let subject = format!("`{name}@{range}` in {place}");
-        let mut wish = Wish::parse(range).map_err(|cause| {
-            Kind::LockfileInvalid
-                .error(format!("{subject} is not valid"))
-                .cause(cause)
-                .hint("correct it, and run `yarn install`")
-        })?;
+        let mut wish = Wish::parse(range).map_err(|cause| invalid(&subject, &cause))?;
         while let Wish::Patch(inner, patches) = wish {
-            for patch in &patches.sources {
+            self.parent(patches.parent.as_deref())?;
+            for patch in &patches.sources(self.dialect) {
                 self.places.of_patch(patch, &patches, base, &subject)?;
             }
             wish = *inner;
@@ -239,12 +257,20 @@ impl Vetting<'_> {
                 self.refused.entry(name.to_owned()).or_insert_with(|| [subject].into());
             }
             Wish::Path(path) => {
+                self.parent(path.parent.as_deref())?;
                 self.places.resolve(&path.path, path.parent.as_deref(), base, &subject)?;
             }
             Wish::Patch(..) | Wish::Other => {}
         }
         Ok(())
     }
+}
+
+fn invalid(subject: &str, cause: &BadLocator) -> Error {
+    Kind::LockfileInvalid
+        .error(format!("{subject} is not valid"))
+        .cause(cause)
+        .hint("correct it, and run `yarn install`")
 }
 
 /// Yarn itself would quietly replace a checksum that is missing or made for another cache key.

@@ -1,12 +1,13 @@
 //! The copy of the project that Yarn runs in: the files that it needs, and settings of our own.
 //!
 //! ```text
-//! <random>.yml   our settings; its name hides every `.yarnrc.yml` from Yarn
-//! plugin.cjs     our plugin
-//! corepack/      the Yarn release
-//! global/cache   a link to where the archives go
-//! home/, tmp/    empty
-//! source/        copies, at the paths that they have in the source
+//! <random>.yml      our settings; its name hides every `.yarnrc.yml` from Yarn
+//! plugin.cjs        our plugin
+//! workspaces.json   the folders that the plugin gives Yarn in place of the globs
+//! yarn.cjs          the Yarn release
+//! global/cache      a link to where the archives go
+//! home/, tmp/       empty
+//! source/           copies, at the paths that they have in the source
 //! ```
 
 use std::fs;
@@ -22,10 +23,49 @@ use super::install::PLUGIN;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::limits::Limit;
 use crate::npm::tarball::Tarball;
+use crate::sandbox::Sandbox;
 use crate::scratch::Scratch;
 use crate::source::{self, InnerPath, Source};
 use crate::spool::Spool;
-use crate::yarn::toolchain::Toolchain;
+use crate::yarn::toolchain::{Node, Toolchain};
+
+/// The two folders through which archives pass between Yarn and us.
+pub struct Exchange {
+    /// Yarn may read these files, but cannot change one after we have checked it.
+    pub ours: PathBuf,
+    /// Yarn's cache: links to our zips, and the zips that it made itself.
+    cache: PathBuf,
+}
+
+impl Exchange {
+    pub fn create(work: &Path) -> Result<Self> {
+        let exchange = Self { ours: work.join("ours"), cache: work.join("cache") };
+        for folder in [&exchange.ours, &exchange.cache] {
+            fs::create_dir(folder).at("create", folder)?;
+        }
+        Ok(exchange)
+    }
+
+    pub fn show_to_yarn(&self, zip: &str) -> Result<()> {
+        let link = self.cache.join(zip);
+        match std::os::unix::fs::symlink(self.ours.join(zip), &link) {
+            // Yarn needed this package to resolve another, and made a copy of its own.
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+            linked => linked.at("create", &link),
+        }
+    }
+
+    /// Call it only once Yarn has exited.
+    pub fn take_from_yarn(&self, zip: &str) -> Result<()> {
+        let file = self.cache.join(zip);
+        if !file.symlink_metadata().at("read Yarn's archive", &file)?.is_file() {
+            return Err(Kind::Yarn
+                .error(format!("Yarn left something other than a file at `{}`", file.display()))
+                .hint("run again with `--log-level debug` to see its output"));
+        }
+        fs::rename(&file, self.ours.join(zip)).at("move", &file)
+    }
+}
 
 pub struct Stage {
     scratch: Scratch,
@@ -37,7 +77,8 @@ impl Stage {
     pub fn create(
         project: &Project,
         source: &Source,
-        cache: &Path,
+        toolchain: &Toolchain,
+        exchange: &Exchange,
         yarn_hardens: bool,
     ) -> Result<Self> {
         let scratch = Scratch::new()?;
@@ -45,9 +86,14 @@ impl Stage {
         for folder in ["global", "home", "source", "tmp"] {
             fs::create_dir(root.join(folder)).at("create a folder in", root)?;
         }
-        std::os::unix::fs::symlink(cache, root.join("global/cache"))
+        std::os::unix::fs::symlink(&exchange.cache, root.join("global/cache"))
             .at("create a link in", root)?;
         fs::write(root.join("plugin.cjs"), PLUGIN).at("write in", root)?;
+        fs::write(root.join("yarn.cjs"), toolchain.script()).at("write in", root)?;
+        let folder = &project.detected.folder;
+        let workspaces = project.local.workspaces.iter().map(|path| path.relative_to(folder));
+        fs::write(root.join("workspaces.json"), workspaces.collect::<Value>().to_string())
+            .at("write in", root)?;
         let settings_name = format!("{}.yml", root.file_name().unwrap_or_default().display());
         let settings = settings(project, yarn_hardens).to_string();
         fs::write(root.join(&settings_name), settings).at("write in", root)?;
@@ -60,9 +106,16 @@ impl Stage {
         Ok(Self { scratch, project, settings_name })
     }
 
-    pub fn command(&self, toolchain: &Toolchain) -> Result<Command> {
+    /// The confined `yarn install`.
+    pub fn command(&self, node: &Node, exchange: &Exchange, sandbox: Sandbox) -> Result<Command> {
         let root = self.scratch.path();
-        let mut yarn = toolchain.command(&root.join("corepack"))?;
+        let mut rights = node.rights();
+        rights.read.push(exchange.ours.clone());
+        rights.write.extend([root.to_owned(), exchange.cache.clone()]);
+
+        let mut yarn = node.command();
+        sandbox.confine(&mut yarn, &rights)?;
+        yarn.arg(root.join("yarn.cjs"));
         yarn.args(["install", "--mode=skip-build", "--immutable", "--json"])
             .current_dir(&self.project);
         yarn.env("HOME", root.join("home")).env("TMPDIR", root.join("tmp"));

@@ -2,13 +2,19 @@
 
 use super::settings::Options;
 use crate::error::{Kind, Result};
+use crate::sandbox::Sandbox;
 use crate::source::{InnerPath, Source, git};
 
-pub async fn refuse(source: &Source, project: &InnerPath, options: &Options) -> Result<()> {
+pub async fn refuse(
+    source: &Source,
+    sandbox: Sandbox,
+    project: &InnerPath,
+    options: &Options,
+) -> Result<()> {
     let cache = options.cache_folder.clone().unwrap_or_else(|| project.child(".yarn/cache"));
     let is_zip = |name: &str| name.rsplit_once('.').is_some_and(|(_, suffix)| suffix == "zip");
     if source.is_dir(&cache) {
-        let is_committed = if let Some(files) = git::tracked(source, &cache).await {
+        let is_committed = if let Some(files) = git::tracked(source, sandbox, &cache).await {
             files.iter().any(|file| is_zip(file))
         } else {
             // With no checkout to ask, go by the line that Yarn's guide has such projects add.
@@ -26,7 +32,7 @@ pub async fn refuse(source: &Source, project: &InnerPath, options: &Options) -> 
     let modules = project.child("node_modules");
     if !options.uses_pnp
         && source.is_dir(&modules)
-        && git::tracked(source, &modules).await.is_some_and(|files| !files.is_empty())
+        && git::tracked(source, sandbox, &modules).await.is_some_and(|files| !files.is_empty())
     {
         return Err(refusal(&modules));
     }

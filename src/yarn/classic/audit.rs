@@ -1,16 +1,18 @@
 //! Hardened mode: checks that each entry is what Yarn would have written, given the registry.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use futures_util::{StreamExt, stream};
 
 use super::Project;
-use super::lockfile::{Entry, alias};
-use crate::error::Result;
+use super::lockfile::{Entry, Resolved, alias, local_path};
+use crate::error::{IoContext, Result};
 use crate::npm::audit::{Findings, Promise};
 use crate::npm::registry::Registry;
-use crate::npm::{Range, Version};
+use crate::npm::tarball::Tarball;
+use crate::npm::{Ident, Range, Version};
 use crate::pipeline::Context;
+use crate::spool::Spool;
 use crate::yarn::inventory::Archive;
 use crate::yarn::{refusals, toolchain};
 
@@ -30,29 +32,28 @@ pub async fn against_registries(project: &Project, context: &Context<'_>) -> Res
     let resolutions = project.detected.manifest.text_map("resolutions");
     let mut audit = Audit { findings: Findings::default(), promises: HashMap::new() };
     let mut published = Vec::new();
-    for (index, download) in project.downloads() {
-        let entry = &project.lockfile.entries[index];
-        let version = Version::parse(&entry.version);
+    for (index, entry) in project.lockfile.entries.iter().enumerate() {
+        if !project.graph.needed.contains(&index) {
+            continue;
+        }
+        let mut serves_registry_range = false;
         for (name, range) in &entry.selectors {
-            let is_overridden = resolutions.iter().any(|(key, replacement)| {
-                let replaces_with_this =
-                    project.lockfile.find(name.as_str(), replacement) == Some(index);
-                refusals::resolution_target(key) == name.as_str()
-                    && replacement != range
-                    && replaces_with_this
-            });
-            let is_same_url = range.split('#').next() == Some(download.url.as_str());
-            if !is_overridden
-                && !is_same_url
-                && !fits(name.as_str(), range, entry, version.as_ref())
-            {
-                audit
-                    .findings
-                    .add(entry.label(), format!("it is no valid resolution of `{name}@{range}`"));
+            let replacements = replacements(name, range, entry, &resolutions);
+            match judge(name, range, entry) {
+                // The manifest itself sends this package to an address.
+                _ if replacements.contains(&Fit::Address) => {}
+                Fit::Address => {}
+                Fit::RegistryRange => serves_registry_range = true,
+                Fit::None if replacements.contains(&Fit::RegistryRange) => {}
+                Fit::None => {
+                    let finding = format!("it is no valid resolution of `{name}@{range}`");
+                    audit.findings.add(entry.label(), finding);
+                }
             }
         }
-        published
-            .extend(version.filter(|_| !entry.is_url_dependency()).map(|version| (index, version)));
+        if serves_registry_range && let Some(version) = Version::parse(&entry.version) {
+            published.push((index, version));
+        }
     }
     let look_up = async |(index, version): (usize, Version)| {
         let ident = &project.lockfile.entries[index].ident;
@@ -88,7 +89,12 @@ pub async fn against_registries(project: &Project, context: &Context<'_>) -> Res
 }
 
 impl Audit {
-    pub fn conclude(mut self, project: &Project, archives: &HashMap<usize, Archive>) -> Result<()> {
+    pub fn conclude(
+        mut self,
+        project: &Project,
+        context: &Context<'_>,
+        archives: &HashMap<usize, Archive>,
+    ) -> Result<()> {
         for (index, archive) in archives {
             if let (Some(promise), Some(hashes)) =
                 (self.promises.get(index), &archive.facts.tarball)
@@ -98,14 +104,63 @@ impl Audit {
                     promise,
                     hashes,
                 );
+            } else if project.lockfile.entries[*index].is_url_dependency() {
+                // No registry describes this package, but its own manifest does.
+                let entry = &project.lockfile.entries[*index];
+                let limits = &context.source.limits;
+                let packed = Spool::open(&archive.file).at("read", &archive.file)?;
+                let manifest = Tarball::read(&packed, limits, &context.work)?.manifest(limits);
+                let published = manifest.runtime_dependencies();
+                self.findings.compare(
+                    entry.label(),
+                    "the dependency",
+                    &entry.dependencies,
+                    &published,
+                );
             }
         }
         self.findings.into_result(&project.detected.lockfile.path)
     }
 }
 
-fn fits(name: &str, range: &str, entry: &Entry, version: Option<&Version>) -> bool {
-    let (name, range) = alias(range).unwrap_or((name, range));
-    name == entry.ident.as_str()
-        && version.is_some_and(|version| Range::could_resolve_to(range, version))
+/// How an entry serves one of its selectors.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Fit {
+    /// The selector is the entry's own URL or path.
+    Address,
+    /// The entry claims to be a version that the selector allows, which the registry must confirm.
+    RegistryRange,
+    None,
+}
+
+fn judge(name: &Ident, range: &str, entry: &Entry) -> Fit {
+    let Resolved::Download(download) = &entry.resolved else {
+        return if local_path(range).is_some() { Fit::Address } else { Fit::None };
+    };
+    if range.split('#').next() == Some(download.url.as_str()) {
+        return Fit::Address;
+    }
+    let (name, range) = alias(range).unwrap_or((name.as_str(), range));
+    let version = Version::parse(&entry.version);
+    let is_allowed = version.is_some_and(|version| Range::could_resolve_to(range, &version));
+    if name == entry.ident.as_str() && is_allowed { Fit::RegistryRange } else { Fit::None }
+}
+
+/// How the entry serves each of the ranges that `resolutions` puts in place of this selector's.
+fn replacements(
+    name: &Ident,
+    range: &str,
+    entry: &Entry,
+    resolutions: &BTreeMap<String, String>,
+) -> Vec<Fit> {
+    let mut fits = Vec::new();
+    for (pattern, replacement) in resolutions {
+        let applies = refusals::resolution_target(pattern) == name.as_str() && replacement != range;
+        let is_selector = entry.selectors.contains(&(name.clone(), replacement.clone()));
+        // A path is spelt in many ways, and may have no selector at all.
+        if applies && (is_selector || matches!(entry.resolved, Resolved::Local)) {
+            fits.push(judge(name, replacement, entry));
+        }
+    }
+    fits
 }

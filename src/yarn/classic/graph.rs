@@ -31,7 +31,8 @@ impl Graph {
         production_only: bool,
     ) -> Result<Self> {
         let (project, entries) = (&detected.folder, &lockfile.entries);
-        let mut manifests = workspaces::find(source, project, &detected.manifest, false)?;
+        let mut manifests =
+            workspaces::find(source, project, &detected.manifest, workspaces::Rules::Classic)?;
         // Yarn ignores a workspace that has no name or no version.
         manifests.retain(|folder, m| {
             folder == project || m.text("name").and(m.text("version")).is_some()

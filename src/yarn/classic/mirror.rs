@@ -9,7 +9,7 @@ use super::lockfile::{Download, Entry, Resolved};
 use super::{MIRROR, Project, audit};
 use crate::error::{IoContext, Kind, Result};
 use crate::net::RegistryUrl;
-use crate::npm::registry::Location;
+use crate::npm::registry::{Location, refuse_unlisted_hosts};
 use crate::npm::tarball::Tarball;
 use crate::npm::{About, Integrity, TarballHashes};
 use crate::pipeline::Context;
@@ -61,6 +61,12 @@ impl Project {
         self.downloads().for_each(|(index, download)| {
             files.entry(&download.file_name).or_default().push((index, download));
         });
+        let locations = files.values().map(|users| {
+            let (index, download) = users[0];
+            let entry = &self.lockfile.entries[index];
+            (entry.label(), self.locate(entry, download, context.request))
+        });
+        refuse_unlisted_hosts(&context.client, locations)?;
         context.progress.start(files.len());
         let fetch = async |users: &Vec<(usize, &Download)>| {
             let label = self.lockfile.entries[users[0].0].label();
@@ -89,7 +95,7 @@ impl Project {
         let archives: Result<HashMap<_, _>> =
             fetched.map(|archives| archives.into_iter().collect());
         if let Some(audit) = audit? {
-            audit.conclude(self, archives.as_ref().unwrap_or(&HashMap::new()))?;
+            audit.conclude(self, context, archives.as_ref().unwrap_or(&HashMap::new()))?;
         }
         Ok(self.inventory(context.source, archives?))
     }

@@ -7,7 +7,7 @@ use std::process::Stdio;
 
 use tokio::process::Command;
 
-use super::{Toolchain, check_pins};
+use super::{Node, Toolchain, check_pins};
 use crate::digest::Sha512;
 use crate::error::{Kind, Result};
 use crate::npm::{Algorithm, Integrity};
@@ -33,12 +33,12 @@ const NETWORK_VARIABLES: [&str; 8] = [
 const SYSTEM_ROOTS: [&str; 2] =
     ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"];
 
-pub fn find() -> Option<PathBuf> {
+fn find() -> Option<PathBuf> {
     which::which_global("corepack").ok()
 }
 
 /// Corepack with a cleared environment, deaf to any project around it.
-pub fn command(corepack: &Path, home: &Path) -> Command {
+fn command(corepack: &Path, home: &Path) -> Command {
     let mut command = Command::new(corepack);
     command.env_clear().env("COREPACK_HOME", home).env("DISABLE_V8_COMPILE_CACHE", "1");
     for switch in [
@@ -63,14 +63,17 @@ pub fn inherit_what_node_needs(command: &mut Command) {
     }
 }
 
-/// Whether we may download the release ourselves after Corepack failed to. Not if the operator
-/// named no registry, forbade the network, or asked for signatures that only Corepack checks.
+/// Whether we may download the release ourselves after Corepack failed to.
 pub fn may_be_bypassed(context: &Context<'_>) -> bool {
     let network = &context.request.network;
-    (network.for_corepack.is_some() || network.chosen.is_some())
-        && variable("COREPACK_ENABLE_NETWORK").is_none_or(|value| value != "0")
-        && variable("COREPACK_INTEGRITY_KEYS").is_none_or(|value| value == "0")
-        && variable("COREPACK_ON_UNVERIFIED_DOWNLOAD").is_none()
+    (network.for_corepack.is_some() || network.chosen.is_some()) && !is_demanded()
+}
+
+/// Whether the operator forbade the network, or asked for signatures that only Corepack checks.
+fn is_demanded() -> bool {
+    variable("COREPACK_ENABLE_NETWORK").is_some_and(|value| value == "0")
+        || variable("COREPACK_INTEGRITY_KEYS").is_some_and(|value| value != "0")
+        || variable("COREPACK_ON_UNVERIFIED_DOWNLOAD").is_some()
 }
 
 /// `None` if Corepack cannot supply a copy that we are able to check.
@@ -81,6 +84,10 @@ pub async fn obtain(release: &Release, context: &Context<'_>) -> Result<Option<T
     let home = home.and_then(|home| std::path::absolute(home).ok());
     if let Some(cached) = home.as_deref().map(|home| read(home, release)).transpose()?.flatten() {
         return Ok(Some(cached));
+    }
+    // Corepack would follow a redirect to any host.
+    if !context.request.config.allowed_hosts.is_empty() && !is_demanded() {
+        return Ok(None);
     }
     let Some(corepack) = find() else { return Ok(None) };
     let scratch = Scratch::new()?;
@@ -99,6 +106,13 @@ async fn install(
     context: &Context<'_>,
 ) -> Result<()> {
     let mut install = command(corepack, home);
+    // A version manager's shim would not find its Node in this environment.
+    if let Ok(node) = Node::find().await {
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        let others = std::env::split_paths(&path).filter(|folder| folder.is_absolute());
+        let folders = node.program.parent().map(Path::to_owned).into_iter().chain(others);
+        install.env("PATH", std::env::join_paths(folders).unwrap_or_default());
+    }
     let forced: Vec<_> = install.as_std().get_envs().map(|(name, _)| name.to_owned()).collect();
     let is_honoured = |name: &std::ffi::OsString| {
         let upper = name.to_string_lossy().to_uppercase();

@@ -2,13 +2,14 @@
 
 mod corepack;
 mod download;
+mod node;
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub use download::npm_registry;
+pub use node::Node;
 use serde_json::json;
 
 use super::variant::{Release, Variant};
@@ -36,9 +37,6 @@ pub struct Toolchain {
 
 impl Toolchain {
     pub async fn acquire(release: &Release, context: &Context<'_>) -> Result<Self> {
-        if Variant::of(&release.version) == Variant::Berry {
-            node()?;
-        }
         let failure = match corepack::obtain(release, context).await {
             Ok(Some(toolchain)) => return Ok(toolchain),
             Ok(None) => None,
@@ -78,23 +76,9 @@ impl Toolchain {
         files.chain([("package.json".to_owned(), COMMONJS.to_vec())])
     }
 
-    /// Writes a Corepack home at `home`, and returns the command that runs Berry from it.
-    pub fn command(&self, home: &Path) -> Result<tokio::process::Command> {
-        for (path, bytes) in self.layout() {
-            let path = home.join(path);
-            fs::create_dir_all(path.parent().unwrap_or(home)).at("create", home)?;
-            fs::write(&path, bytes).at("write", &path)?;
-        }
-        let mut command;
-        if let Some(corepack) = corepack::find() {
-            command = corepack::command(&corepack, home);
-            command.arg(format!("yarn@{}", self.version)).env("COREPACK_ENABLE_NETWORK", "0");
-        } else {
-            command = tokio::process::Command::new(node()?);
-            command.env_clear().arg(home.join(format!("v1/yarn/{}/yarn.js", self.version)));
-            corepack::inherit_what_node_needs(&mut command);
-        }
-        Ok(command)
+    /// The one file that a Berry release is.
+    pub fn script(&self) -> &[u8] {
+        self.files.get(&InnerPath::root().child("yarn.js")).map_or(&[], Vec::as_slice)
     }
 
     pub fn ship(&self, draft: &mut Draft, sbom: &mut Sbom) -> Result<()> {
@@ -140,14 +124,6 @@ fn package(version: &Version) -> Result<Ident> {
         Variant::Berry => "@yarnpkg/cli-dist",
     };
     Ident::parse(name).map_err(|cause| Kind::Unexpected.error(cause.to_string()))
-}
-
-fn node() -> Result<PathBuf> {
-    which::which_global("node").map_err(|_| {
-        Kind::MissingExecutable
-            .error("`node` is not on `PATH`, and Yarn needs it")
-            .hint("install Node.js 18.12 or newer; Corepack is optional")
-    })
 }
 
 fn check_pins(

@@ -1,7 +1,7 @@
 //! Raw deflate that equals Yarn's, byte for byte.
 //!
 //! Yarn 3 embeds stock zlib and Yarn 4 zlib-ng, which one exact release of zlib-rs matches. Both use
-//! `memLevel` 9, which no safe wrapper offers, so this is the crate's only `unsafe` code.
+//! `memLevel` 9, which no safe wrapper offers, so this module calls them directly.
 #![expect(unsafe_code, reason = "this module wraps two zlib C interfaces")]
 
 use std::ffi::{c_int, c_uint};

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::Engine;
 use crate::error::{IoContext, Kind, Result};
-use crate::npm::registry::Location;
+use crate::npm::registry::{Location, refuse_unlisted_hosts};
 use crate::npm::{Ident, Integrity, TarballHashes};
 use crate::spool::Spool;
 use crate::store::Key;
@@ -36,30 +36,26 @@ impl Order {
 }
 
 impl Engine<'_> {
-    /// Waits for Yarn to start only if the package comes from a registry that is built into it.
-    pub async fn registry(&self, ident: &Ident) -> Choice {
-        loop {
-            if let Some(choice) = self.project.registries.choose(ident, self.yarn.defaults.get()) {
-                return choice;
-            }
-            self.yarn.defaults.wait().await;
-        }
+    pub fn registry(&self, ident: &Ident) -> Result<Choice> {
+        self.project.registries.choose(ident, &self.defaults)
     }
 
-    /// Once this returns, [`Self::registry`] never waits for a package of the lockfile.
-    pub async fn registries_known(&self) {
-        for entry in self.project.lockfile.entries.iter().filter(|entry| entry.locator.is_remote())
-        {
-            self.registry(&entry.locator.ident).await;
+    pub(super) fn refuse_unlisted_hosts(&self, remote: &[usize]) -> Result<()> {
+        if self.context.request.config.allowed_hosts.is_empty() {
+            return Ok(());
         }
+        let mut packages = Vec::new();
+        for &index in remote {
+            packages.push((self.entry(index).locator.to_string(), self.locate(index)?));
+        }
+        refuse_unlisted_hosts(&self.context.client, packages)
     }
 
-    pub(super) async fn order(&self, index: usize) -> Result<Order> {
-        let entry = self.entry(index);
-        let Locator { ident, kind, .. } = &entry.locator;
-        let (location, integrity) = match kind {
+    fn locate(&self, index: usize) -> Result<Location> {
+        let Locator { ident, kind, .. } = &self.entry(index).locator;
+        match kind {
             Reference::Npm { version, archive_url } => {
-                let Choice { registry, is_operators, .. } = self.registry(ident).await;
+                let Choice { registry, is_operators, .. } = self.registry(ident)?;
                 let conventional = registry.tarball_urls(ident, version);
                 let urls = match archive_url {
                     None => conventional,
@@ -69,21 +65,27 @@ impl Engine<'_> {
                     }
                     Some(url) => vec![url.clone()],
                 };
-                let limit = self.context.source.limits.metadata_size;
-                let integrity = match entry.checksum {
-                    Some(_) => None,
-                    None => registry.integrity(&self.context.client, ident, version, limit).await?,
-                };
-                (registry.locate(urls), integrity)
+                Ok(registry.locate(urls))
             }
             Reference::Tarball { url } => {
                 let rules = self.project.registries.rules.clone();
-                (
-                    Location { urls: vec![url.clone()], registry: None, credential: None, rules },
-                    None,
-                )
+                Ok(Location { urls: vec![url.clone()], registry: None, credential: None, rules })
             }
-            _ => return Err(Kind::Unexpected.error("it is not a remote package")),
+            _ => Err(Kind::Unexpected.error("it is not a remote package")),
+        }
+    }
+
+    pub(super) async fn order(&self, index: usize) -> Result<Order> {
+        let entry = self.entry(index);
+        let Locator { ident, kind, .. } = &entry.locator;
+        let location = self.locate(index)?;
+        let integrity = match kind {
+            Reference::Npm { version, .. } if entry.checksum.is_none() => {
+                let limit = self.context.source.limits.metadata_size;
+                let registry = self.registry(ident)?.registry;
+                registry.integrity(&self.context.client, ident, version, limit).await?
+            }
+            _ => None,
         };
         let pin = entry
             .hash()

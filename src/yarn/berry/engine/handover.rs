@@ -24,7 +24,7 @@ pub(super) struct Handover {
 
 impl Engine<'_> {
     pub(super) fn spare_path(&self, index: usize) -> PathBuf {
-        self.work.join(format!("{index}.tgz"))
+        self.exchange.ours.join(format!("{index}.tgz"))
     }
 
     pub async fn supply(&self, need: Need) -> Result<PathBuf> {
@@ -44,7 +44,11 @@ impl Engine<'_> {
                 self.tarball(index).await.map_err(|error| self.about(index, error))
             }
             Need::Packument(name) => {
-                self.packument(&Ident::parse(&name).map_err(|_| unlocked(&name))?).await
+                // Yarn must not be able to spend a credential on a package of its own choosing.
+                let mut idents =
+                    self.project.lockfile.entries.iter().map(|entry| &entry.locator.ident);
+                let ident = idents.find(|ident| ident.as_str() == name);
+                self.packument(ident.ok_or_else(|| unlocked(&name))?).await
             }
         }
     }
@@ -76,7 +80,7 @@ impl Engine<'_> {
     }
 
     async fn packument(&self, ident: &Ident) -> Result<PathBuf> {
-        let registry = self.registry(ident).await.registry;
+        let registry = self.registry(ident)?.registry;
         let json = registry
             .packument(&self.context.client, ident, self.context.source.limits.metadata_size)
             .await?;
@@ -86,10 +90,10 @@ impl Engine<'_> {
                 .hint("check the registry's URL, and who added this package to the lockfile")
         })?;
         let write = || {
-            let (mut file, path) = tempfile::NamedTempFile::new_in(self.work)?.keep()?;
+            let (mut file, path) = tempfile::NamedTempFile::new_in(&self.exchange.ours)?.keep()?;
             file.write_all(&json).map(|()| path)
         };
-        write().at("write a temporary file in", self.work)
+        write().at("write a temporary file in", &self.exchange.ours)
     }
 
     /// Adds the `wanted` archives that Yarn made to those that we `made`.
@@ -114,7 +118,10 @@ impl Engine<'_> {
             Some(Handover { hashes, key }) => (Some(hashes), key),
             None => (None, self.patch_key(index)),
         };
-        let (key, expected) = (key.filter(|_| self.is_native()), entry.hash());
+        let expected = entry.hash();
+        // Only a checksum shows that Yarn made the zip from the tarball that it was given.
+        let key = key.filter(|_| self.is_native() && expected.is_some());
+        self.exchange.take_from_yarn(&self.file_name(index))?;
         let wrong =
             mismatch(vec![format!("`{}`", entry.locator)], &self.project.detected.lockfile.path);
         let facts = self.context.compute(0, move || {

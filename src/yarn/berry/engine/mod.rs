@@ -9,7 +9,7 @@ mod handover;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
@@ -19,6 +19,8 @@ use super::install::Yarn;
 use super::locator::{PatchSource, Reference};
 use super::lockfile::Entry;
 use super::policy::Places;
+use super::settings::Defaults;
+use super::stage::Exchange;
 use super::{CACHE, Project};
 use crate::digest::Sha512;
 use crate::error::{IoContext, Result};
@@ -33,8 +35,8 @@ pub struct Engine<'a> {
     project: &'a Project,
     context: &'a Context<'a>,
     yarn: &'a Yarn,
-    work: &'a Path,
-    cache: PathBuf,
+    defaults: Defaults,
+    exchange: &'a Exchange,
     handed_over: RefCell<HashMap<usize, Handover>>,
     /// Bounds the downloads that Yarn asks for.
     turns: tokio::sync::Semaphore,
@@ -45,11 +47,11 @@ impl<'a> Engine<'a> {
         project: &'a Project,
         context: &'a Context<'a>,
         yarn: &'a Yarn,
-        work: &'a Path,
-        cache: PathBuf,
+        defaults: Defaults,
+        exchange: &'a Exchange,
     ) -> Self {
         let turns = tokio::sync::Semaphore::new(context.concurrency());
-        Self { project, context, yarn, work, cache, handed_over: RefCell::default(), turns }
+        Self { project, context, yarn, defaults, exchange, handed_over: RefCell::default(), turns }
     }
 
     /// Makes what it can of the `wanted` entries.
@@ -57,6 +59,7 @@ impl<'a> Engine<'a> {
         let lockfile = &self.project.lockfile;
         let mut remote: Vec<_> =
             wanted.iter().copied().filter(|index| self.entry(*index).locator.is_remote()).collect();
+        self.refuse_unlisted_hosts(&remote)?;
         self.context.progress.start(remote.len());
         if !self.is_native() {
             return Ok(BTreeMap::new());
@@ -85,6 +88,9 @@ impl<'a> Engine<'a> {
                     );
                 }
                 next += 1;
+            }
+            for (index, _) in &made {
+                self.exchange.show_to_yarn(&self.file_name(*index))?;
             }
             Ok(made)
         };
@@ -139,12 +145,15 @@ impl<'a> Engine<'a> {
         else {
             return Ok(None);
         };
-        if let Some(archive) = self.restore(index, Some(&key)).await? {
+        // The store knows a patched zip by its checksum alone, which an edit could have swapped.
+        if !self.project.hardened
+            && let Some(archive) = self.restore(index, Some(&key)).await?
+        {
             return Ok(Some(archive));
         }
         let (source, project) = (self.context.source, &self.project.detected.folder);
         let mut texts = Vec::new();
-        for patch in &patches.sources {
+        for patch in &patches.sources(self.project.dialect()) {
             let text = match (
                 patch,
                 Places { source, project }.of_patch(patch, patches, project, "a patch")?,
@@ -200,18 +209,17 @@ impl<'a> Engine<'a> {
         error.context(format!("cannot fetch `{}`", self.entry(index).locator))
     }
 
+    fn file_name(&self, index: usize) -> String {
+        self.project.options.cache_key.file_name(&self.entry(index).locator)
+    }
+
     fn file(&self, index: usize) -> PathBuf {
-        self.cache.join(self.project.options.cache_key.file_name(&self.entry(index).locator))
+        self.exchange.ours.join(self.file_name(index))
     }
 
     fn archive(&self, index: usize, facts: Facts, supply: Supply) -> Archive {
-        let name = self.project.options.cache_key.file_name(&self.entry(index).locator);
-        Archive {
-            file: self.cache.join(&name),
-            target: InnerPath::root().child(CACHE).child(&name),
-            facts,
-            supply,
-        }
+        let target = InnerPath::root().child(CACHE).child(&self.file_name(index));
+        Archive { file: self.file(index), target, facts, supply }
     }
 
     fn recipe(&self, index: usize) -> Recipe {
@@ -219,7 +227,7 @@ impl<'a> Engine<'a> {
             ident: self.entry(index).locator.ident.clone(),
             cache_key: self.project.options.cache_key.clone(),
             limits: self.context.source.limits,
-            work: self.work.to_owned(),
+            work: self.exchange.ours.clone(),
             target: self.file(index),
         }
     }

@@ -9,11 +9,17 @@ use crate::error::{Error, Kind};
 use crate::source::InnerPath;
 
 const MOST_SHOWN: usize = 20;
+/// Past this many bytes, output is no longer kept for the error message.
+const MOST_KEPT: usize = 16 << 20;
 const WRONG_CHECKSUM: &str = "YN0018";
 const FROZEN_LOCKFILE: &str = "YN0028";
 
+pub const SANDBOX_HINT: &str = "Yarn may read only its copy of the project, Node and the system's \
+    libraries; if this Node needs more, use another or set `sandbox.enabled` to `false`";
+
 #[derive(Default)]
 pub struct Log {
+    kept_bytes: usize,
     errors: Vec<Record>,
     /// Configuration errors and crashes are not JSON.
     plain: Vec<String>,
@@ -31,16 +37,19 @@ struct Record {
 
 impl Log {
     pub fn record(&mut self, line: &str) {
-        match serde_json::from_str::<Record>(line) {
-            Ok(record) => {
-                tracing::debug!("yarn: {}: {}", record.code, record.data);
-                self.errors.extend(Some(record).filter(|record| record.level == "error"));
+        let has_room = self.kept_bytes < MOST_KEPT;
+        if let Ok(record) = serde_json::from_str::<Record>(line) {
+            tracing::debug!("yarn: {}: {}", record.code, record.data);
+            if has_room && record.level == "error" {
+                self.kept_bytes += line.len();
+                self.errors.push(record);
             }
-            Err(_) if line.trim().is_empty() => {}
-            Err(_) => {
-                tracing::debug!("yarn: {line}");
-                self.plain
-                    .extend(Some(line.trim().to_owned()).filter(|line| !line.starts_with("at ")));
+        } else if !line.trim().is_empty() {
+            tracing::debug!("yarn: {line}");
+            let is_stack_frame = line.trim().starts_with("at ");
+            if has_room && !is_stack_frame {
+                self.kept_bytes += line.len();
+                self.plain.push(line.trim().to_owned());
             }
         }
     }
@@ -79,6 +88,11 @@ impl Log {
         let lines: Vec<_> = lines.chain(self.plain).collect();
         let hint = if lines.iter().any(|line| line.contains("ENOSPC")) {
             "free some space on the output's disk and in the temporary folder"
+        } else if lines
+            .iter()
+            .any(|line| line.contains("EACCES") || line.contains("Permission denied"))
+        {
+            SANDBOX_HINT
         } else if status.code().is_none() {
             "Yarn was killed; check the memory limit"
         } else {

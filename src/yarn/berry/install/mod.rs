@@ -2,10 +2,15 @@
 //!
 //! One Yarn process runs beside the whole fetch. It resolves while we download, reports its graph,
 //! and waits. Once told to go on, it checks every zip and makes any that are missing.
+//!
+//! The plugin's messages come on a channel of their own. Yarn's output can hold any text of the
+//! repository's, so it only ever goes to the log.
 
 mod log;
 
+use std::cell::RefCell;
 use std::collections::HashMap;
+use std::os::unix::net::UnixStream as BlockingStream;
 use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::Duration;
@@ -14,19 +19,26 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
-use tokio::process::{ChildStdin, ChildStdout, Command};
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::UnixStream;
+use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
+use tokio::process::{Child, Command};
 use tokio::sync::{Mutex, OnceCell, SetOnce, mpsc};
 
 use self::log::Log;
 pub use self::log::mismatch;
 use super::cache_key::CacheKey;
 use super::graph::Resolved;
-use super::settings::Defaults;
 use crate::error::{Error, Kind, Result};
+use crate::sandbox;
 use crate::source::InnerPath;
 
 pub const PLUGIN: &str = include_str!("plugin.cjs");
+
+/// Many times the graph of the largest lockfile that the default limits let in.
+const LONGEST_MESSAGE: u64 = 256 << 20;
+/// A longer one is logged in pieces.
+const LONGEST_LOG_LINE: u64 = 1 << 20;
 
 /// What Yarn needs from the network.
 pub enum Need {
@@ -37,7 +49,7 @@ pub enum Need {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
 enum Message {
-    Hello { cache_key: String, registry: String, jsr: String },
+    Hello { cache_key: String },
     BuiltinPatch { name: String, text: Option<String> },
     Unlocked(String),
     Question { id: u64, about: Topic },
@@ -51,14 +63,9 @@ enum Topic {
     Packument(String),
 }
 
-#[derive(Deserialize)]
-struct Line {
-    prefetch: Message,
-}
-
 /// The conversation with one Yarn process. Its futures wait until Yarn has got that far.
 pub struct Yarn {
-    pub defaults: SetOnce<Defaults>,
+    started: SetOnce<()>,
     pub graph: SetOnce<Vec<Resolved>>,
     skipped: SetOnce<Vec<String>>,
     builtin_patches: HashMap<String, BuiltinPatch>,
@@ -84,7 +91,7 @@ impl Yarn {
     pub fn new(builtin_patches: impl Iterator<Item = String>) -> Self {
         let (outbox, unsent) = mpsc::unbounded_channel();
         Self {
-            defaults: SetOnce::new(),
+            started: SetOnce::new(),
             graph: SetOnce::new(),
             skipped: SetOnce::new(),
             builtin_patches: builtin_patches.map(|name| (name, BuiltinPatch::default())).collect(),
@@ -96,7 +103,7 @@ impl Yarn {
     /// The text of a patch that is built into this Yarn release.
     pub async fn builtin_patch(&self, name: &str) -> Option<&str> {
         let patch = self.builtin_patches.get(name)?;
-        self.defaults.wait().await;
+        self.started.wait().await;
         patch
             .asked
             .get_or_init(async || self.send(json!({"command": "builtinPatch", "value": name})))
@@ -116,91 +123,80 @@ impl Yarn {
     /// `supply` returns a file that holds what Yarn needs.
     pub async fn run(
         &self,
-        mut install: Install<'_>,
+        install: Install<'_>,
         supply: impl AsyncFn(Need) -> Result<PathBuf>,
     ) -> Result<()> {
-        let command =
-            install.command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut child = command.kill_on_drop(true).spawn().map_err(|cause| {
-            Kind::MissingExecutable
-                .error("cannot start Yarn")
-                .cause(cause)
-                .hint("check that Node.js and Corepack work")
-        })?;
-        let (Some(stdin), Some(stdout), Some(mut stderr)) =
-            (child.stdin.take(), child.stdout.take(), child.stderr.take())
-        else {
-            return Err(broken("it has no pipes"));
-        };
-        let (mut log, mut noise) = (Log::default(), Vec::new());
+        let Install { command, timeout, cache_key, lockfile } = install;
+        let (mut child, channel) = start(command)?;
+        let (from_yarn, to_yarn) = channel.into_split();
+        let log = RefCell::new(Log::default());
         let finish = async {
-            let read_noise = async { stderr.read_to_end(&mut noise).await.map_err(broken) };
-            tokio::try_join!(self.listen(stdout, &install, &supply, &mut log), read_noise)?;
+            tokio::try_join!(
+                self.listen(from_yarn, cache_key, &supply, &log),
+                record(child.stdout.take(), &log),
+                record(child.stderr.take(), &log),
+            )?;
             child.wait().await.map_err(broken)
         };
         let status = tokio::select! {
             status = finish => status?,
-            () = self.speak(stdin) => return Err(broken("our side of the pipe closed")),
-            () = tokio::time::sleep(install.timeout) => {
+            () = self.speak(to_yarn) => return Err(broken("our side of the pipe closed")),
+            () = tokio::time::sleep(timeout) => {
                 return Err(Kind::Yarn
-                    .error(format!("the install did not finish in {:?}", install.timeout))
+                    .error(format!("the install did not finish in {timeout:?}"))
                     .hint("raise `runtime.subprocess_timeout`"));
             }
         };
-        String::from_utf8_lossy(&noise).lines().for_each(|line| log.record(line));
         if status.success() && self.skipped.initialized() {
             Ok(())
         } else {
-            Err(log.explain(status, install.lockfile))
+            Err(log.into_inner().explain(status, lockfile))
         }
     }
 
     /// A write fails only once Yarn has gone, and its exit status says why.
-    async fn speak(&self, mut stdin: ChildStdin) {
+    async fn speak(&self, mut channel: OwnedWriteHalf) {
         let mut unsent = self.unsent.lock().await;
         while let Some(message) = unsent.recv().await {
-            stdin.write_all(format!("{message}\n").as_bytes()).await.unwrap_or_default();
+            channel.write_all(format!("{message}\n").as_bytes()).await.unwrap_or_default();
         }
     }
 
     async fn listen(
         &self,
-        stdout: ChildStdout,
-        install: &Install<'_>,
+        channel: OwnedReadHalf,
+        expected_key: &CacheKey,
         supply: &impl AsyncFn(Need) -> Result<PathBuf>,
-        log: &mut Log,
+        log: &RefCell<Log>,
     ) -> Result<()> {
-        let (mut lines, mut answers) = (BufReader::new(stdout).lines(), FuturesUnordered::new());
+        let mut lines = BufReader::new(channel.take(LONGEST_MESSAGE)).lines();
+        let mut answers = FuturesUnordered::new();
         loop {
             let line = tokio::select! {
-                line = lines.next_line() => line.map_err(broken)?,
+                line = lines.next_line() => line,
                 Some(answer) = answers.next() => {
                     self.send(answer?);
                     continue;
                 }
             };
-            let Some(line) = line else { return Ok(()) };
-            if !line.starts_with(r#"{"prefetch":"#) {
-                log.record(&line);
-                continue;
+            let allowance = lines.get_mut().get_mut();
+            if allowance.limit() == 0 {
+                return Err(broken("a message is too long"));
             }
-            match serde_json::from_str::<Line>(&line).map_err(broken)?.prefetch {
-                Message::Hello { cache_key, .. } if cache_key != install.cache_key.as_str() => {
+            allowance.set_limit(LONGEST_MESSAGE);
+            // Yarn may exit with an answer unread, which resets the channel; its status says why.
+            let Ok(Some(line)) = line else { return Ok(()) };
+            match serde_json::from_str(&line).map_err(broken)? {
+                Message::Hello { cache_key } if cache_key != expected_key.as_str() => {
                     return Err(Kind::Rejected
                         .error(format!("this Yarn release uses the cache key `{cache_key}`, which is not supported"))
                         .hint("use another release of Yarn 3 or 4"));
                 }
-                Message::Hello { registry, jsr, .. } => {
-                    let defaults = Defaults {
-                        registry: registry.parse().map_err(broken)?,
-                        jsr: jsr.parse().map_err(broken)?,
-                    };
-                    self.defaults.set(defaults).unwrap_or_default();
-                }
+                Message::Hello { .. } => self.started.set(()).unwrap_or_default(),
                 Message::BuiltinPatch { name, text } => {
                     self.builtin_patches.get(&name).and_then(|patch| patch.text.set(text).ok());
                 }
-                Message::Unlocked(descriptor) => log.unlocked(descriptor),
+                Message::Unlocked(descriptor) => log.borrow_mut().unlocked(descriptor),
                 Message::Question { id, about } => answers.push(self.answer(id, about, supply)),
             }
         }
@@ -223,6 +219,30 @@ impl Yarn {
             Topic::Packument(name) => json!(supply(Need::Packument(name)).await?.to_string_lossy()),
         };
         Ok(json!({"id": id, "value": value}))
+    }
+}
+
+/// Returns Yarn's process, and our end of the channel to it.
+fn start(mut command: Command) -> Result<(Child, UnixStream)> {
+    let (ours, theirs) = BlockingStream::pair().map_err(broken)?;
+    sandbox::pass_channel(&mut command, theirs.into());
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let child = command.kill_on_drop(true).spawn().map_err(|cause| {
+        Kind::MissingExecutable.error("cannot start Yarn").cause(cause).hint(log::SANDBOX_HINT)
+    })?;
+    ours.set_nonblocking(true).map_err(broken)?;
+    Ok((child, UnixStream::from_std(ours).map_err(broken)?))
+}
+
+async fn record(output: Option<impl AsyncRead + Unpin>, log: &RefCell<Log>) -> Result<()> {
+    let mut output = BufReader::new(output.ok_or_else(|| broken("it has no pipes"))?);
+    loop {
+        let mut line = Vec::new();
+        let mut piece = (&mut output).take(LONGEST_LOG_LINE);
+        if piece.read_until(b'\n', &mut line).await.map_err(broken)? == 0 {
+            return Ok(());
+        }
+        log.borrow_mut().record(String::from_utf8_lossy(&line).trim_end());
     }
 }
 

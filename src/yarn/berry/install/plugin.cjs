@@ -1,7 +1,8 @@
 // The only plugin that Yarn loads during a prefetch. It takes away Yarn's subprocesses, network and
-// linker, and talks to `install/mod.rs` in lines of JSON on stdout and stdin.
+// linker, and talks to `install/mod.rs` in lines of JSON on a descriptor of its own.
 "use strict";
 
+const CHANNEL = 3;
 const PATCHED = Symbol.for("prefetch.patched");
 // Ranges that Yarn would resolve by reading a path or running a program.
 const UNSAFE_IF_UNLOCKED = /^(?!npm:|jsr:|workspace:|catalog:).*[:/]/;
@@ -16,13 +17,14 @@ function forbidSubprocesses(childProcess) {
   childProcess.ChildProcess.prototype.spawn = refuse;
 }
 
-function connect(readline) {
+function connect(net, readline) {
+  const channel = new net.Socket({ fd: CHANNEL });
   const waiting = new Map();
   const commands = {};
   let nextId = 0;
-  // Stdin keeps the process alive only while an answer is due.
-  const hold = () => (waiting.size > 0 ? process.stdin.ref() : process.stdin.unref());
-  const lines = readline.createInterface({ input: process.stdin });
+  // The channel keeps the process alive only while an answer is due.
+  const hold = () => (waiting.size > 0 ? channel.ref() : channel.unref());
+  const lines = readline.createInterface({ input: channel });
   lines.on("close", () => process.exit(1));
   lines.on("line", (line) => {
     const { command, id, value } = JSON.parse(line);
@@ -33,7 +35,7 @@ function connect(readline) {
   });
   hold();
 
-  const tell = (message) => process.stdout.write(`${JSON.stringify({ prefetch: message })}\n`);
+  const tell = (message) => channel.write(`${JSON.stringify(message)}\n`);
   const ask = (question) =>
     new Promise((answered) => {
       waiting.set(nextId, answered);
@@ -48,6 +50,18 @@ function wrap(prototype, method, wrapper) {
   prototype[method] = function (...args) {
     return wrapper(this, (...changed) => original.apply(this, changed.length ? changed : args), ...args);
   };
+}
+
+// Yarn's globs could lead anywhere, so it gets the folders that `prefetch` found with them.
+function replaceWorkspaceGlobs({ Manifest, Workspace }, folders, path) {
+  wrap(Manifest.prototype, "load", (manifest, load) => {
+    load();
+    manifest.workspaceDefinitions = [];
+  });
+  wrap(Workspace.prototype, "setup", async ({ cwd, project, workspacesCwds }, setUp) => {
+    await setUp();
+    if (cwd === project.cwd) for (const folder of folders) workspacesCwds.add(path.resolve(cwd, folder));
+  });
 }
 
 function graphOf(project, structUtils) {
@@ -70,16 +84,17 @@ function graphOf(project, structUtils) {
 
 function takeOver(require) {
   const { Cache, Project, YarnVersion, structUtils, tgzUtils } = require("@yarnpkg/core");
-  const { npmConfigUtils } = require("@yarnpkg/plugin-npm");
   const { NodeFS } = require("@yarnpkg/fslib");
   const fs = require("fs");
   forbidSubprocesses(require("child_process"));
-  const parent = connect(require("readline"));
+  const path = require("path");
+  const parent = connect(require("net"), require("readline"));
+  const workspaces = JSON.parse(fs.readFileSync(path.join(__dirname, "workspaces.json"), "utf8"));
+  replaceWorkspaceGlobs(require("@yarnpkg/core"), workspaces, path);
 
   wrap(Project.prototype, "resolveEverything", (project, resolve, { cache }) => {
     const { configuration } = project;
-    const registryOf = (scope) => npmConfigUtils.getScopeRegistry(scope, { configuration });
-    parent.tell({ hello: { cacheKey: cache.cacheKey, registry: registryOf(null), jsr: registryOf("jsr") } });
+    parent.tell({ hello: { cacheKey: cache.cacheKey } });
     parent.commands.builtinPatch = async (name) => {
       const text = await configuration.firstHook((hooks) => hooks.getBuiltinPatch, project, name);
       parent.tell({ builtinPatch: { name, text } });

@@ -1,12 +1,14 @@
 //! The repository's `.yarnrc.yml` files, layered as Yarn layers them. Yarn never sees them: the
 //! little that it needs is parsed out here and written into a file of our own.
 
+mod defaults;
 mod options;
 mod paths;
 mod registries;
 
+pub use defaults::Defaults;
 pub use options::Options;
-pub use registries::{Choice, Defaults, Registries};
+pub use registries::{Choice, Registries};
 
 use crate::error::{Error, Kind, Result};
 use crate::request::variables::PassedVariables;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::Settings;
+use super::{Defaults, Settings};
 use crate::error::Result;
 use crate::net::{Credential, HostGlob, Login, Pem, ProjectRules, RegistryUrl, Transport};
 use crate::npm::Ident;
@@ -13,12 +13,6 @@ use crate::secret::Secret;
 use crate::source::Source;
 
 const SERVER: &str = "npmRegistryServer";
-
-/// The registries that are built into Yarn, as it reports them.
-pub struct Defaults {
-    pub registry: RegistryUrl,
-    pub jsr: RegistryUrl,
-}
 
 pub struct Registries {
     /// `None` leaves it to Yarn.
@@ -87,20 +81,22 @@ impl Registries {
         })
     }
 
-    /// `None` if the answer depends on `defaults`, and Yarn has not reported them yet.
-    pub fn choose(&self, ident: &Ident, defaults: Option<&Defaults>) -> Option<Choice> {
+    pub fn choose(&self, ident: &Ident, defaults: &Defaults) -> Result<Choice> {
         let scope = ident.scope().and_then(|scope| self.scopes.get(scope));
         let mut own = scope.and_then(|(url, _)| url.as_ref());
         if own.is_none() && ident.scope() == Some("jsr") {
-            own = Some(&defaults?.jsr).filter(|jsr| Some(*jsr) != defaults.map(|d| &d.registry));
+            own = defaults.jsr.as_ref();
         }
-        let default = self.default.as_ref().or(defaults.map(|defaults| &defaults.registry));
-        let url = own.or(default)?;
+        let default = match &self.default {
+            Some(url) => url,
+            None => defaults.registry()?,
+        };
+        let url = own.unwrap_or(default);
         let shares_origin = |other: &RegistryUrl| other.as_url().origin() == url.as_url().origin();
 
         let text = url.to_string();
         let listed = self.by_url.get(&text).or_else(|| self.by_url.get(text.split_once(':')?.1));
-        let default_auth = Some(&self.default_auth).filter(|_| default.is_some_and(shares_origin));
+        let default_auth = Some(&self.default_auth).filter(|_| shares_origin(default));
         let auth = scope
             .map(|(_, auth)| auth)
             .filter(|auth| auth.login.is_some())
@@ -110,15 +106,15 @@ impl Registries {
             .filter(|auth| auth.always || ident.scope().is_some())
             .and_then(|auth| auth.login.clone());
         let mut credential = login.map(|login| Credential::projects(login, url.as_url()));
-        if let Some(login) = &self.operator_login {
-            // With a registry of the project's as default, Yarn reports that one instead of its own.
-            if self.default.is_none() && shares_origin(&defaults?.registry) {
-                credential = Some(Credential::operators(login.clone(), url.as_url()));
-            }
+        if let Some(login) = &self.operator_login
+            && self.default.is_none()
+            && shares_origin(default)
+        {
+            credential = Some(Credential::operators(login.clone(), url.as_url()));
         }
-        Some(Choice {
+        Ok(Choice {
             registry: Registry { url: url.clone(), credential, rules: self.rules.clone() },
-            is_scopes_own: own.is_some_and(|own| Some(own) != default),
+            is_scopes_own: own.is_some_and(|own| own != default),
             is_operators: own.is_none() && self.operator_chose_default,
         })
     }

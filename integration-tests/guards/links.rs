@@ -1,0 +1,112 @@
+//! Nothing is written through a symlink that the repository could have committed.
+
+use std::fs;
+use std::os::unix::fs::symlink;
+
+use crate::support::*;
+
+const REFUSAL: &[&str] = &["is a symlink", "nothing is written through one"];
+
+#[test]
+fn an_output_is_not_reached_through_the_repositorys_link() {
+    let (_registry, project) = simple(CLASSIC);
+    project.fetch(&["--sbom-output-type=spdx"]).succeeds();
+    let other_output = project.output();
+    symlink("../output", project.source("prefetch-output")).unwrap();
+    symlink("..", project.source("build")).unwrap();
+    symlink("source/build", project.path("operators")).unwrap();
+
+    let in_repository = || project.prefetch(&["fetch-deps", "yarn"]).cwd(&project.source("."));
+    in_repository().fails(2, REFUSAL);
+    for output in ["prefetch-output/", "build/output", "new/../build/output", "../operators/output"]
+    {
+        in_repository().args(["--output", output]).fails(2, REFUSAL);
+    }
+    assert_same_files(&project.output(), &other_output);
+}
+
+#[test]
+fn the_repository_may_be_larger_or_barer_than_the_project() {
+    let (_registry, project) = simple(CLASSIC);
+    project.copy("source", "web");
+    let web = r#"{"type":"yarn","path":"web"}"#;
+    project
+        .command("true")
+        .within(None, "rm source/*; mv web source; ln -s ../home source/out")
+        .succeeds();
+    project
+        .prefetch(&["fetch-deps", web, "--source=source", "--output=source/out"])
+        .fails(2, REFUSAL);
+
+    project.fetch_input(web).succeeds();
+    project.prefetch(&["generate-env", "output", "--output=source/out/a.env"]).fails(2, REFUSAL);
+
+    project.git(&["init"]);
+    project
+        .prefetch(&["fetch-deps", "yarn", "--source=source/web", "--output=source/out"])
+        .fails(2, REFUSAL);
+    assert!(!project.path("home/bom.json").exists() && !project.path("home/a.env").exists());
+}
+
+#[test]
+fn no_other_file_is_written_through_one() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&[]).succeeds();
+    fs::create_dir(project.path("victim")).unwrap();
+    symlink("../victim/file", project.source("file")).unwrap();
+    symlink("../victim", project.source("folder")).unwrap();
+    let run = |args: &[&str]| project.prefetch(args).cwd(&project.source("."));
+    for target in ["file", "folder/file"] {
+        run(&["generate-env", "../output", "--output", target]).fails(2, REFUSAL);
+        run(&["merge-sboms", "../output/bom.json", "--output", target]).fails(2, REFUSAL);
+    }
+    run(&["export", "bun", "--force", "--output", "folder/bun.lock"]).fails(2, REFUSAL);
+    run(&["man", "--dir", "folder"]).fails(2, REFUSAL);
+    run(&["fetch-deps", "yarn", "--cache-dir", "folder"]).fails(2, REFUSAL);
+
+    fs::create_dir_all(project.source("store/v1")).unwrap();
+    symlink("../../../victim", project.source("store/v1/incoming")).unwrap();
+    run(&["fetch-deps", "yarn", "--cache-dir", "store"]).fails(2, REFUSAL);
+    assert!(snapshot(&project.path("victim")).is_empty());
+}
+
+#[test]
+fn no_part_of_a_committed_output_is_followed() {
+    let (_registry, project) = simple(CLASSIC);
+    fs::create_dir(project.path("victim")).unwrap();
+    for part in
+        ["deps", "deps/yarn-classic", "bom.json", ".prefetch-record.json", ".prefetch-draft"]
+    {
+        let link = project.source("prefetch-output").join(part);
+        fs::create_dir_all(link.parent().unwrap()).unwrap();
+        symlink(project.path("victim"), &link).unwrap();
+        project.prefetch(&["fetch-deps", "yarn"]).cwd(&project.source(".")).fails(2, REFUSAL);
+        fs::remove_file(link).unwrap();
+    }
+    assert!(snapshot(&project.path("victim")).is_empty());
+}
+
+#[test]
+fn the_operators_own_links_are_followed() {
+    let (_registry, project) = simple(CLASSIC);
+    fs::create_dir(project.path("disk")).unwrap();
+    symlink("disk", project.path("output")).unwrap();
+    symlink("disk/real.env", project.path("prefetch.env")).unwrap();
+    project.fetch(&[]).succeeds();
+    project.prefetch(&["generate-env", "output", "--output", "prefetch.env"]).succeeds();
+    assert!(project.path("disk/bom.json").exists() && project.path("disk/real.env").exists());
+
+    let to_stdout = project.prefetch(&["generate-env", "../output", "--output", "/dev/stdout"]);
+    assert!(to_stdout.cwd(&project.source(".")).succeeds().stdout.contains("OFFLINE_MIRROR"));
+}
+
+#[test]
+fn an_output_that_cannot_be_locked_earns_a_warning() {
+    let (_registry, project) = simple(CLASSIC);
+    project.fetch(&[]).succeeds().never_says("output_not_locked");
+    project
+        .fetch(&[])
+        .finish_without(&[libc::SYS_flock])
+        .exits(0)
+        .says(&["warning[output_not_locked]"]);
+}

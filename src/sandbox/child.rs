@@ -1,0 +1,70 @@
+//! What runs in a child between `fork` and `exec`.
+//!
+//! Another thread may have held the allocator's lock at the fork, so this code only makes system
+//! calls on values that were built before.
+#![expect(unsafe_code, reason = "only `pre_exec` can restrict a child without restricting us")]
+
+use std::io;
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+
+use landlock::RulesetCreated;
+use rustix::thread::CapabilitySet;
+use tokio::process::Command;
+
+use super::calls::Filters;
+
+/// Where a child finds its end of the channel to us.
+const CHANNEL: RawFd = 3;
+
+#[derive(Default)]
+pub(super) struct Restrictions {
+    pub files: Option<RulesetCreated>,
+    pub calls: Option<Filters>,
+}
+
+pub(super) fn restrict(command: &mut Command, mut restrictions: Restrictions) {
+    let enter = move || {
+        drop_capabilities();
+        if let Some(ruleset) = restrictions.files.take() {
+            ruleset.restrict_self().map_err(|_| io::Error::last_os_error())?;
+        }
+        if let Some(filters) = &restrictions.calls {
+            filters.apply()?;
+        }
+        Ok(())
+    };
+    // SAFETY: `enter` neither allocates nor takes a lock.
+    unsafe { command.pre_exec(enter) };
+}
+
+/// Root keeps only its way past file permissions, which it needs in another user's workspace.
+/// Landlock and seccomp both set `no_new_privs`, so `exec` does not bring the rest back.
+fn drop_capabilities() {
+    let Ok(mut sets) = rustix::thread::capabilities(None) else { return };
+    sets.permitted &= CapabilitySet::DAC_OVERRIDE;
+    sets.effective &= CapabilitySet::DAC_OVERRIDE;
+    sets.inheritable &= CapabilitySet::DAC_OVERRIDE;
+    // The other restrictions do not depend on this one.
+    let _ = rustix::thread::set_capabilities(None, sets);
+}
+
+/// Gives the child `end` as [`CHANNEL`], and none of the descriptors that we inherited.
+///
+/// Call it after [`super::Sandbox::confine`], whose ruleset could have that number until then.
+pub fn pass_channel(command: &mut Command, end: OwnedFd) {
+    let enter = move || {
+        // SAFETY: these calls take only numbers. What had the number before is not used again.
+        unsafe {
+            // Kernels before 5.11 lack this, and have no Landlock either.
+            libc::syscall(libc::SYS_close_range, CHANNEL, u32::MAX, libc::CLOSE_RANGE_CLOEXEC);
+            if libc::dup2(end.as_raw_fd(), CHANNEL) < 0
+                || libc::fcntl(CHANNEL, libc::F_SETFD, 0) < 0
+            {
+                return Err(io::Error::last_os_error());
+            }
+        }
+        Ok(())
+    };
+    // SAFETY: `enter` neither allocates nor takes a lock.
+    unsafe { command.pre_exec(enter) };
+}

@@ -1,0 +1,112 @@
+//! Confines a child process with the kernel's help, so that it is held even where our own reading
+//! of the repository is wrong. It takes no privilege and no namespace.
+//!
+//! Landlock limits the files that the child reaches (`files`), and seccomp the system calls that it
+//! makes (`calls`). Both are prepared here, and take effect in the child just before its program
+//! starts (`child`).
+
+#[cfg_attr(
+    not(any(target_arch = "x86_64", target_arch = "aarch64")),
+    path = "calls_unsupported.rs"
+)]
+mod calls;
+mod child;
+mod files;
+
+use std::path::PathBuf;
+
+pub use child::pass_channel;
+use tokio::process::Command;
+
+use crate::error::{Kind, Result};
+use crate::warning::Warning;
+
+/// What the operator asks of the sandbox.
+#[derive(Clone, Copy, Debug)]
+pub struct Demand {
+    pub enabled: bool,
+    pub required: bool,
+}
+
+/// All that a child may do. Each path stands for everything below it, and need not exist.
+#[derive(Default)]
+pub struct Rights {
+    pub read: Vec<PathBuf>,
+    pub execute: Vec<PathBuf>,
+    /// These may be read too.
+    pub write: Vec<PathBuf>,
+    pub create_processes: bool,
+}
+
+/// The parts of the sandbox that this run has.
+#[derive(Clone, Copy)]
+pub struct Sandbox {
+    landlock: bool,
+    seccomp: bool,
+}
+
+impl Sandbox {
+    /// Finds what the kernel offers, and warns or fails if that is not everything.
+    pub fn probe(demand: Demand) -> Result<Self> {
+        let mut sandbox = Self { landlock: false, seccomp: false };
+        let mut gaps = Vec::new();
+        if demand.enabled {
+            match on_spare_thread(files::try_out) {
+                Ok(()) => sandbox.landlock = true,
+                Err(cause) => gaps.push(format!("the kernel refuses Landlock ({cause})")),
+            }
+            match on_spare_thread(calls::try_out) {
+                Ok(()) => sandbox.seccomp = true,
+                Err(cause) => gaps.push(format!("the kernel refuses seccomp filters ({cause})")),
+            }
+        } else {
+            gaps.push("`sandbox.enabled` is off".to_owned());
+        }
+        if gaps.is_empty() {
+            return Ok(sandbox);
+        }
+
+        let gaps = gaps.join(", and ");
+        if demand.required {
+            return Err(Kind::MissingExecutable
+                .error("the sandbox is required, but cannot be set up")
+                .cause(gaps)
+                .hint(
+                    "leave `sandbox.enabled` on, and use Linux 5.13 or newer with Landlock enabled \
+                     and allowed by the container's seccomp profile; or drop `--require-sandbox` \
+                     and `sandbox.required`",
+                ));
+        }
+        Warning::SandboxUnavailable.emit(format!(
+            "Yarn and git are not fully confined: {gaps}; `--require-sandbox` makes this an error"
+        ));
+        Ok(sandbox)
+    }
+
+    /// If a restriction fails after all, so does the start of `command`.
+    pub fn confine(self, command: &mut Command, rights: &Rights) -> Result<()> {
+        let failed = |cause: String| {
+            Kind::Unexpected
+                .error("cannot set up the sandbox")
+                .cause(cause)
+                .hint("to run without it, set `sandbox.enabled` to `false`")
+        };
+        let mut restrictions = child::Restrictions::default();
+        if self.landlock {
+            restrictions.files = Some(files::ruleset(rights).map_err(failed)?);
+        }
+        if self.seccomp {
+            restrictions.calls = Some(calls::Filters::new(rights).map_err(failed)?);
+        }
+        if self.landlock || self.seccomp {
+            child::restrict(command, restrictions);
+        }
+        Ok(())
+    }
+}
+
+/// Only using a restriction shows that it works. It binds just the thread that asked for it.
+fn on_spare_thread(trial: fn() -> Result<(), String>) -> Result<(), String> {
+    let thread = std::thread::Builder::new().spawn(trial).map_err(|cause| cause.to_string())?;
+    thread.join().unwrap_or_else(|_| Err("the trial crashed".to_owned()))
+}
