@@ -5,6 +5,8 @@ mod project;
 mod proxy;
 mod registry;
 mod run;
+mod samples;
+mod sbom;
 mod server;
 
 use std::collections::BTreeMap;
@@ -16,6 +18,8 @@ pub use project::Project;
 pub use proxy::Proxy;
 pub use registry::Registry;
 pub use run::{Outcome, Run};
+pub use samples::{every_protocol, simple, with_binaries};
+pub use sbom::{by_purl, edges, property, validate};
 pub use serde_json::{Value, json};
 pub use server::{AUTHORITY, Reply, Request, Security};
 
@@ -23,6 +27,15 @@ pub const YARN_3: &str = "3.8.7";
 pub const YARN_4_0: &str = "4.0.2";
 pub const YARN_4: &str = "4.18.1";
 pub const CLASSIC: &str = "1.22.22";
+
+/// While the result lives, snapshots hide what differs between runs.
+pub fn steady_snapshots() -> impl Drop {
+    let mut settings = insta::Settings::clone_current();
+    settings.add_filter(r"/[^`\s]*pré fetch\w+", "[DIR]");
+    settings.add_filter(r"127\.0\.0\.1:\d+", "[HOST]");
+    settings.add_filter(r"[0-9a-f]{2}/[0-9a-f]{62}|sha512-[\w+/]+=*", "[HASH]");
+    settings.bind_to_scope()
+}
 
 /// Something that `make tools` installed.
 pub fn tool(path: &str) -> PathBuf {
@@ -69,13 +82,4 @@ pub fn noise(seed: u64, length: usize) -> Vec<u8> {
         state.to_le_bytes()[3]
     };
     (0..length).map(next).collect()
-}
-
-/// A registry with `a`, which needs `@s/b`, and a project locked to them.
-pub fn simple(yarn: &'static str) -> (Registry, Project) {
-    let registry = Registry::start();
-    registry.publish(Package::new("@s/b", "1.0.0"));
-    registry.publish(Package::new("a", "1.0.0").needs("@s/b", "^1.0.0"));
-    let project = Project::new(yarn, &registry).needs("a", "^1.0.0").locked();
-    (registry, project)
 }

@@ -95,6 +95,18 @@ impl Outcome {
         Self { code: status.code(), stdout: text(&stdout), stderr: text(&stderr) }
     }
 
+    /// The exit code, and all that was printed from the error on.
+    pub fn error(&self) -> String {
+        let lines = self.stderr.lines().skip_while(|line| !line.starts_with("error: "));
+        format!("exit: {}\n{}", self.code.unwrap(), lines.collect::<Vec<_>>().join("\n"))
+    }
+
+    /// Every warning but the one that any source without git earns.
+    pub fn warnings(&self) -> String {
+        let lines = self.stderr.lines().filter(|line| line.starts_with("warning["));
+        lines.filter(|line| !line.contains("[no_git_origin]")).collect::<Vec<_>>().join("\n")
+    }
+
     #[track_caller]
     pub fn exits(self, code: i32) -> Self {
         assert_eq!(self.code, Some(code), "\n{}\n{}", self.stdout, self.stderr);

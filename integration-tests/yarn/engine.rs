@@ -2,7 +2,6 @@
 
 use tar::EntryType;
 
-use crate::offline_install::every_protocol;
 use crate::support::*;
 
 fn pax(kind: EntryType, key: &str, value: &str) -> Member {

@@ -2,29 +2,6 @@
 
 use crate::support::*;
 
-pub fn with_binaries(yarn: &'static str) -> (Registry, Project) {
-    let registry = Registry::start();
-    let mut optional = json!({});
-    for name in [
-        "linux-x64-glibc",
-        "linux-x64-musl",
-        "linux-arm64-glibc",
-        "linux-arm64-musl",
-        "linux-s390x",
-        "darwin-arm64",
-        "win32-x64",
-    ] {
-        let axes = ["os", "cpu", "libc"].into_iter().zip(name.split('-'));
-        registry.publish(axes.fold(Package::new(name, "1.0.0"), |package, (axis, value)| {
-            package.set(axis, json!([value]))
-        }));
-        optional[name] = json!("1.0.0");
-    }
-    registry.publish(Package::new("tool", "1.0.0").set("optionalDependencies", optional));
-    let project = Project::new(yarn, &registry).needs("tool", "1.0.0").locked();
-    (registry, project)
-}
-
 #[test]
 fn the_default_covers_a_build_on_any_linux() {
     for yarn in [YARN_3, YARN_4] {

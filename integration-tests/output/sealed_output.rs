@@ -3,7 +3,6 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use crate::offline_install::every_protocol;
 use crate::support::*;
 
 #[test]

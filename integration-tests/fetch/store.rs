@@ -2,7 +2,6 @@
 
 use std::fs;
 
-use crate::offline_install::every_protocol;
 use crate::support::*;
 
 fn entries(project: &Project) -> Vec<std::path::PathBuf> {

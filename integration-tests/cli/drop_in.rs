@@ -2,7 +2,6 @@
 
 use std::fs;
 
-use crate::sbom::{by_purl, validate};
 use crate::support::*;
 
 #[test]

@@ -6,7 +6,8 @@ use crate::support::*;
 
 /// `bindings` gives parameters and workspaces; the rest take their defaults, or stay unbound.
 fn step(project: &Project, bindings: &[(&str, &str)]) -> Run {
-    let task: Value = serde_yaml::from_str(include_str!("../containers/tekton-task.yaml")).unwrap();
+    let task: Value =
+        serde_yaml::from_str(include_str!("../../containers/tekton-task.yaml")).unwrap();
     let (spec, step) = (&task["spec"], &task["spec"]["steps"][0]);
     let declared = |list: &str, name: &str| {
         spec[list].as_array().unwrap().iter().find(|item| item["name"] == name).unwrap().clone()

@@ -2,7 +2,6 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use crate::sbom::{by_purl, edges, property, validate};
 use crate::support::*;
 
 fn mirrored(project: &Project) -> Vec<String> {

@@ -1,6 +1,5 @@
 //! Fetching only what some workspaces need.
 
-use crate::sbom::by_purl;
 use crate::support::*;
 
 /// Yarn 3 has `workspaces focus` only as a plugin, so this loads the official command's own code.

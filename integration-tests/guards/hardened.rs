@@ -1,6 +1,5 @@
 //! Our hardened mode beside Yarn 4's, on the same tampered lockfiles.
 
-use crate::offline_install::every_protocol;
 use crate::support::*;
 
 fn honest(yarn: &'static str) -> (Registry, Project) {
@@ -161,7 +160,7 @@ fn it_catches_a_lockfile_that_pins_a_tampered_tarball_even_from_the_store() {
 
 #[test]
 fn yarn_3_1_records_no_libc_and_is_not_blamed_for_it() {
-    let (_registry, project) = crate::platforms::with_binaries("3.1.1");
+    let (_registry, project) = with_binaries("3.1.1");
     project.fetch(&["--hardened"]).succeeds();
     assert_eq!(project.install_and_require(&["tool"]), ["tool@1.0.0"]);
 }

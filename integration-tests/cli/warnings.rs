@@ -1,0 +1,129 @@
+//! The whole text of each warning.
+
+use std::fs;
+
+use insta::assert_snapshot;
+
+use crate::support::*;
+
+#[track_caller]
+fn warnings(run: Run) -> String {
+    run.succeeds().warnings()
+}
+
+#[test]
+fn every_warning_is_documented_and_has_a_snapshot() {
+    let arms =
+        include_str!("../../src/warning.rs").lines().filter_map(|line| line.split_once("=> \""));
+    let ids: Vec<_> = arms.map(|(_, rest)| rest.trim_end_matches("\",")).collect();
+    assert!(ids.len() > 10);
+    for id in ids {
+        assert!(include_str!("../../docs/errors.md").contains(&format!("`{id}`")), "{id}");
+        assert!(include_str!("warnings.rs").contains(&format!("warning[{id}]: ")), "{id}");
+    }
+}
+
+#[test]
+fn about_the_machine_and_the_call() {
+    let _steady = steady_snapshots();
+    let (_registry, project) = simple(CLASSIC);
+    assert_snapshot!(project.fetch(&["--log-level=warn"]).succeeds().stderr, @"
+    warning[no_git_origin]: the source is not a git checkout with a commit and an `origin`, so local packages get no `vcs_url` in the SBOM
+    ");
+    assert_snapshot!(warnings(project.fetch(&["--gomod-vendor", "--cache-dir=ca.pem"])), @"
+    warning[deprecated_option]: `--cgo-disable`, `--dev-package-managers`, `--force-gomod-tidy`, `--gomod-vendor`, `--gomod-vendor-check` have no effect
+    warning[store_unwritable]: cannot write to the store `ca.pem/v1`: Not a directory (os error 20)
+    ");
+    assert_snapshot!(project.fetch(&[]).finish_without(&[libc::SYS_flock, libc::SYS_landlock_create_ruleset]).warnings(), @"
+    warning[sandbox_unavailable]: Yarn and git are not fully confined: the kernel refuses Landlock (it is missing or blocked); `--require-sandbox` makes this an error
+    warning[output_not_locked]: cannot lock `[DIR]/output`, so a second run on it would not wait for this one: Function not implemented (os error 38)
+    ");
+
+    let store = project.path("home/.cache/prefetch/v1");
+    let entry = snapshot(&store).into_keys().find(|name| !name.ends_with('/')).unwrap();
+    fs::write(store.join(entry), "").unwrap();
+    fs::write(project.path("output/deps/bin/theirs"), "").unwrap();
+    assert_snapshot!(warnings(project.fetch(&[])), @"
+    warning[store_entry_damaged]: `[DIR]/home/.cache/prefetch/v1/[HASH]` is damaged, and will be replaced
+    warning[foreign_files_kept]: kept 1 file in `[DIR]/output/deps/bin` that `prefetch` did not write
+    ");
+
+    let project = project.file("hermeto.yaml", "").set("workspaces", json!(["*"]));
+    let in_source = || project.prefetch(&["fetch-deps", "yarn"]).cwd(&project.source("."));
+    in_source().succeeds();
+    assert_snapshot!(warnings(in_source()), @"
+    warning[config_file_in_source]: `hermeto.yaml` is part of the source, so it is not read unless `--config-file` names it
+    warning[output_inside_project]: `workspaces` in `package.json` covers the output `prefetch-output`, and Yarn would take parts of it for workspaces: for the build, move or mount it outside the project
+    ");
+}
+
+#[test]
+fn about_a_classic_project() {
+    let (registry, project) = simple(CLASSIC);
+    registry.publish(Package::new("cypress", "1.0.0"));
+    let project = project.set("devDependencies", json!({"cypress": "1.0.0"})).locked();
+    let project = project.set("packageManager", json!("yarn"));
+    assert_snapshot!(warnings(project.fetch(&[])), @r#"
+    warning[package_manager_field_unparseable]: `packageManager` in `package.json` is "yarn", not `yarn@<exact version>`, so it is ignored
+    warning[yarn_variant_inferred]: `package.json` has no `packageManager`, so this is taken for Yarn Classic
+    warning[install_script_downloads]: installing `cypress` downloads the Cypress binary, which fails offline; in the build, set `CYPRESS_INSTALL_BINARY=0`
+    "#);
+    let project = project.set("packageManager", Value::Null).file(".yarnrc.yml", "");
+    assert_snapshot!(warnings(project.fetch(&["--production"])), @"
+    warning[yarn_variant_overruled]: the files in `.` suggest Yarn Berry, but Yarn Classic wrote `yarn.lock`; using Yarn Classic
+    warning[classic_production]: Yarn Classic fetches development dependencies even with `--production`: in the build, first run `npm pkg delete devDependencies` in each workspace
+    ");
+}
+
+#[test]
+fn about_a_berry_project() {
+    let (_registry, project) = with_binaries(YARN_4);
+    let project = project.set("devDependencies", json!({"tool": "^1.0.0"})).locked();
+    project.drop_locked("checksum");
+    project.replace("yarn.lock", "version: 10", "version: 11");
+    let project =
+        project.settings("plugins: [x.cjs]\nsupportedArchitectures: {os: [darwin], cpu: [arm64]}");
+    let fetch = project.fetch(&["--mode=permissive", "--production", "--platform=linux/x64"]);
+    assert_snapshot!(fetch.finish().warnings(), @"
+    warning[plugins_disabled]: the plugins in `.yarnrc.yml` are not loaded: `x.cjs`
+    warning[lockfile_version_newer]: `yarn.lock` has version 11, which is newer than any known
+    warning[checksum_missing]: `yarn.lock` has no checksum for `tool@npm:1.0.0`
+    warning[production_range_unlocked]: `tool@1.0.0` in `package.json` has another range in `devDependencies`, and Yarn locks only that one; a production install will need the network until they are the same
+    warning[platforms_narrowed]: `--platform` leaves out packages that the project's `supportedArchitectures` may ask for, and Yarn cannot install offline without them
+    ");
+}
+
+#[test]
+fn about_the_build() {
+    let (_registry, project) = simple(YARN_3);
+    let project = project.member("web", &json!({"name": "web", "packageManager": "yarn@4.18.1"}));
+    project.lock("web");
+    project.write("web/.yarnrc.yml", "enableHardenedMode: true\nnodeLinker: pnpm");
+    let both = r#"[{"type":"yarn"},{"type":"yarn","path":"web"}]"#;
+    assert_snapshot!(warnings(project.prefetch(&["fetch-deps", both]).cwd(&project.source("."))), @"
+    warning[output_inside_project]: this project reads its archives in place, and Yarn refuses unused ones inside the project: for the build, move or mount the output outside it
+    warning[hardened_mode_in_build]: hardened mode needs the network, and Yarn 3 dies on the variable that turns it off: set `YARN_ENABLE_HARDENED_MODE=false` yourself when building `web`
+    ");
+}
+
+#[test]
+fn about_an_export() {
+    let _steady = steady_snapshots();
+    let (registry, project) = simple(YARN_4);
+    let bundle = Package::new("bundle", "1.0.0").needs("a", "^1.0.0").file("f", "old\n");
+    registry.publish(bundle.set("bundleDependencies", json!(["a"])));
+    let project = project
+        .file("p.patch", "diff --git a/f b/f\n--- a/f\n+++ b/f\n@@ -1 +1 @@\n-old\n+new\n")
+        .needs("bundle", "1.0.0")
+        .needs("patched", "patch:bundle@npm%3A1.0.0#~/p.patch")
+        .settings(&format!("npmRegistryServer: {}", registry.url))
+        .locked();
+    let export = project.prefetch(&["export", "bun", "--source=source"]);
+    assert_snapshot!(warnings(export.without("YARN_NPM_REGISTRY_SERVER")), @"
+    warning[bun_patch_widened]: Yarn patches `bundle@1.0.0` for some dependents; Bun will for all
+    warning[bun_registry_needed]: Bun does not read Yarn's settings; add `registry=https://[HOST]` to `.npmrc`, with any login it needs
+    warning[bun_bundled_dependencies]: `bundle@npm:1.0.0` bundles dependencies; under Bun it loads those copies, not the pinned ones
+    warning[bun_manifest_edits]: `package.json` needs an edit: Bun spells some of its ranges differently
+    warning[bun_manifest_edits]: `package.json` needs an edit: Bun takes patches from `patchedDependencies`
+    ");
+}
