@@ -3,17 +3,20 @@
 //! The command line is the interface, so [`run`] is the only public item. To follow a fetch from
 //! start to end, begin in `pipeline.rs`.
 
-mod bun;
 mod cli;
 mod digest;
 mod error;
+// These check private parsers, so they have to be compiled as part of the crate.
+mod export;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
+#[path = "../integration-tests/invariants/mod.rs"]
 pub mod invariants;
 mod limits;
+mod managers;
 mod net;
-mod npm;
 mod output;
+mod package;
 mod pipeline;
 mod request;
 mod sandbox;
@@ -24,7 +27,7 @@ mod source;
 mod spool;
 mod store;
 mod text;
+mod toolchain;
 mod warning;
-mod yarn;
 
 pub use cli::run;

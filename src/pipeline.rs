@@ -13,6 +13,7 @@ use std::sync::Arc;
 use tokio::sync::Semaphore;
 
 use crate::error::{Kind, Result};
+use crate::managers::yarn::{self, Project, Tally};
 use crate::net::Client;
 use crate::output::environment::BuildConfig;
 use crate::output::record::to_json;
@@ -23,7 +24,6 @@ use crate::source::git::Origin;
 use crate::source::{InnerPath, Source, links};
 use crate::store::{Facts, Key, Store};
 use crate::warning::Warning;
-use crate::yarn::{self, Project, Tally};
 
 /// The caller's display of how far the downloads have come.
 pub trait Progress {

@@ -10,16 +10,17 @@ use super::fetch_deps::Downloads;
 use super::shell::{self, Shell};
 use super::signals::run_until_stopped;
 use crate::error::{Error, IoContext, Kind, Result, count};
-use crate::npm::platform::Platform;
+use crate::export::bun;
 use crate::output::record::to_json;
+use crate::package::platform::Platform;
 use crate::request::input::ProjectInput;
 use crate::request::network::OperatorNetwork;
 use crate::request::variables::PassedVariables;
 use crate::request::{Engine, Purpose, Request};
 use crate::sandbox::Sandbox;
+use crate::sbom;
 use crate::source::links;
 use crate::warning::Warning;
-use crate::{bun, sbom};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -7,15 +7,15 @@ use super::args::Global;
 use super::shell::Shell;
 use super::signals::run_until_stopped;
 use crate::error::{Result, count};
+use crate::managers::yarn::Tally;
 use crate::net::{AllowedHost, RegistryUrl};
-use crate::npm::platform::Platform;
+use crate::package::platform::Platform;
 use crate::request::config::Config;
 use crate::request::network::OperatorNetwork;
 use crate::request::variables::PassedVariables;
 use crate::request::{Engine, Purpose, Request, input};
 use crate::sandbox::Sandbox;
 use crate::warning::Warning;
-use crate::yarn::Tally;
 use crate::{pipeline, sbom};
 
 #[derive(clap::Args)]

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::args::Global;
 use crate::error::{Kind, Result, count};
+use crate::managers::yarn;
 use crate::output::verify::{self, Verdict};
 use crate::source::Source;
-use crate::yarn;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -13,7 +13,7 @@ use input::ProjectInput;
 use network::OperatorNetwork;
 use variables::PassedVariables;
 
-use crate::npm::platform::Platform;
+use crate::package::platform::Platform;
 use crate::sandbox::Sandbox;
 use crate::sbom;
 

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::digest::{CHUNK, Hashing, Sha512};
 use crate::error::{IoContext, Result};
-use crate::npm::{About, TarballHashes};
+use crate::package::{About, TarballHashes};
 use crate::source::links;
 use crate::warning::Warning;
 

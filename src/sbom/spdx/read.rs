@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::{DOCUMENT, FORMAT, NAMED_LICENSE, ROOT, SPELLINGS, UNKNOWN, spdx_id};
-use crate::npm::Version;
+use crate::package::Version;
 use crate::sbom::carried::{self, Object, exactly, take_items, take_text};
 use crate::sbom::model::{Component, License, Note, Sbom, Tool};
 

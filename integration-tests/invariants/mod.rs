@@ -1,0 +1,128 @@
+//! What must hold for any input to our own parsers. Each function panics if it does not.
+//!
+//! `properties.rs` feeds these seeded input in CI, and `make fuzz` feeds them libFuzzer's.
+
+#![allow(clippy::missing_panics_doc, clippy::must_use_candidate)]
+
+#[cfg(test)]
+mod properties;
+
+use std::io::Write;
+
+use crate::digest::Sha512;
+use crate::error::Kind;
+use crate::limits::Limits;
+use crate::managers::yarn::berry::archive::{self, Made, Recipe, diff, zip};
+use crate::managers::yarn::berry::cache_key::{CacheKey, Compression};
+use crate::managers::yarn::berry::locator::{Locator, Wish};
+use crate::managers::yarn::{berry, classic, refusals};
+use crate::package::platform::{Conditions, Platform};
+use crate::package::tarball::Tarball;
+use crate::package::{Ident, Integrity, Range, Version};
+use crate::request::variables::PassedVariables;
+use crate::source::InnerPath;
+use crate::spool::Spool;
+use crate::text::Document;
+
+fn assert_plain_file_name(name: &str) {
+    assert!(!name.contains(['/', '\0', '\n']) && !matches!(name, "" | "." | ".."), "{name:?}");
+}
+
+fn lockfile(bytes: &[u8]) -> Option<Document> {
+    Document::decode("yarn.lock", bytes, Kind::LockfileInvalid).ok()
+}
+
+pub fn berry_lockfile(bytes: &[u8]) {
+    let parsed =
+        lockfile(bytes).and_then(|text| berry::Lockfile::parse(&text, &Limits::default()).ok());
+    for entry in parsed.iter().flat_map(|lockfile| &lockfile.entries) {
+        locator(&entry.locator.to_string());
+    }
+}
+
+pub fn classic_lockfile(bytes: &[u8]) {
+    let parsed =
+        lockfile(bytes).and_then(|text| classic::Lockfile::parse(&text, &Limits::default()).ok());
+    for entry in parsed.iter().flat_map(|lockfile| &lockfile.entries) {
+        if let classic::lockfile::Resolved::Download(download) = &entry.resolved {
+            assert_plain_file_name(&download.file_name);
+        }
+    }
+}
+
+/// Everything that is parsed out of a single line.
+pub fn line(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    locator(&text);
+    if let Ok(path) = InnerPath::root().child("a/b").join(&text) {
+        assert!(!path.as_str().starts_with('/') && path.parts().all(|part| part != ".."));
+    }
+    let variables: PassedVariables = [("A".to_owned(), "${B}".to_owned())].into_iter().collect();
+    if let (Ok(expanded), false) = (variables.expand(&text), text.contains("${")) {
+        assert_eq!(expanded, text);
+    }
+    if let Some(version) = Version::parse(&text) {
+        assert_eq!(Version::parse(&version.to_string()).as_ref(), Some(&version));
+        assert!(Range::parse(&version.to_string()).is_some_and(|range| range.allows(&version)));
+    }
+    if let Some(integrity) = Integrity::parse(&text) {
+        assert_eq!(Integrity::parse(&integrity.to_string()), Some(integrity));
+    }
+    if let Some(conditions) = Conditions::parse(&text) {
+        assert!(conditions.fit_any(&[Platform([None, None, None])]));
+    }
+    assert!(text.contains(refusals::resolution_target(&text)));
+    Range::parse(&text);
+}
+
+fn locator(text: &str) {
+    Wish::parse(text).ok();
+    if let Ok(locator) = Locator::parse(text) {
+        assert_eq!(locator.to_string(), text);
+        if locator.is_remote() {
+            assert_plain_file_name(
+                &CacheKey::new(true, Compression::Mixed, None).file_name(&locator),
+            );
+        }
+        locator.base();
+    }
+}
+
+/// A patch, a NUL, then the file that it is applied to.
+pub fn patch(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let (patch, file) = text.split_once('\0').unwrap_or((&text, "a\nb\nc\n"));
+    for part in diff::parse(patch).into_iter().flatten() {
+        let patched = part.apply(file).unwrap_or_default();
+        assert!(patched.len() <= file.len() + patch.len() + 1);
+        assert!(part.created_text().len() <= patch.len());
+    }
+}
+
+/// Returns the zip's names and contents, if one was made.
+pub fn tarball(bytes: &[u8]) -> Option<Vec<(String, Vec<u8>)>> {
+    let work = tempfile::tempdir().ok()?;
+    let mut limits = Limits::default();
+    limits.unpacked_size.value = 1 << 20;
+    let recipe = Recipe {
+        ident: Ident::parse("p").ok()?,
+        cache_key: CacheKey::new(bytes.len().is_multiple_of(2), Compression::Mixed, None),
+        limits,
+        work: work.path().to_owned(),
+        target: work.path().join("p.zip"),
+    };
+    let mut packed = Spool::new(usize::MAX, work.path());
+    packed.write_all(bytes).ok()?;
+    let made =
+        archive::convert(Tarball::read(&packed, &limits, work.path()).ok()?, &recipe).ok()?;
+    let Made::Zip(hash) = made else { return None };
+    assert_eq!(Sha512::of_file(&recipe.target).ok(), Some(hash));
+    let file = Spool::open(&recipe.target).ok()?;
+    let check = |entry: zip::Listed| {
+        let content = entry.packed.unpack(&file).expect("our own zip unpacks");
+        assert_eq!(crc32fast::hash(&content), entry.packed.crc);
+        assert!(entry.name.starts_with("node_modules/") && !entry.name.contains("/../"));
+        (entry.name, content)
+    };
+    Some(zip::list(&file).expect("our own zip can be listed").into_iter().map(check).collect())
+}

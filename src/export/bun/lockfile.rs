@@ -1,0 +1,147 @@
+//! Writes the text of `bun.lock`, and keeps secrets out of it.
+
+use std::collections::BTreeMap;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::{Value, json};
+use url::Url;
+
+use super::layout::Place;
+use super::manifests::Header;
+use super::packages::{Graph, Package};
+use super::ranges;
+use super::resolution::Resolution;
+use crate::digest::Sha512;
+use crate::error::{Kind, Result};
+use crate::net::publishable;
+use crate::package::platform::AXES;
+use crate::secret;
+use crate::source::InnerPath;
+
+/// The packages in the root's `node_modules`, by name.
+type Top<'a> = BTreeMap<&'a str, usize>;
+
+pub fn render(header: &Header, graph: &Graph<'_>, places: &[Place]) -> Result<String> {
+    let mut fields = Vec::new();
+    for (name, value) in header {
+        check_urls(value)?;
+        fields.push(format!("  \"{name}\": {}", format!("{value:#}").replace('\n', "\n  ")));
+    }
+    let top = places.iter().filter(|place| place.depth == 1);
+    let top: Top<'_> = top.map(|place| (place.key.as_str(), place.package)).collect();
+    let mut rows = Vec::new();
+    for place in places {
+        let row = row(graph, &top, &graph.packages[&place.package]);
+        check_urls(&row)?;
+        rows.push(format!("\n    {}: {row}", json!(place.key)));
+    }
+    fields.push(format!("  \"packages\": {{{}\n  }}", rows.join(",\n")));
+    Ok(format!("{{\n{}\n}}\n", fields.join(",\n")))
+}
+
+fn row(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
+    let integrity = |hash: &Sha512| format!("sha512-{}", BASE64_STANDARD.encode(hash.0));
+    let (id, details) = (package.id(), details(graph, top, package));
+    match &package.resolution {
+        Resolution::Registry { url, sha512, .. } => {
+            // With no URL, Bun asks the registry that it is set to.
+            let url = url.as_ref().map(Url::as_str).filter(|url| !has_secret(url));
+            json!([id, url.unwrap_or_default(), details, integrity(sha512)])
+        }
+        Resolution::Tarball { sha512, .. } => json!([id, details, integrity(sha512)]),
+        Resolution::Git { url, commit } => match url.strip_prefix("github:") {
+            // The name of the top folder in GitHub's tarball.
+            Some(repository) => {
+                json!([id, details, format!("{}-{commit:.7}", repository.replace('/', "-"))])
+            }
+            None => json!([id, details, commit]),
+        },
+        Resolution::Folder(_) | Resolution::Link(_) => json!([id, details]),
+        Resolution::Workspace(folder) if folder.is_root() => json!([id, {}]),
+        Resolution::Workspace(_) => json!([id]),
+    }
+}
+
+fn details(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
+    let (entry, mut details) = (package.entry, json!({}));
+    let is_optional = |meta: &str, name: &str| {
+        entry.fields.get(meta).get(name).get("optional").text() == Some("true")
+    };
+    let respell =
+        |name: &str, range: &str| json!(ranges::without_protocol(&ranges::translate(name, range)));
+    for (name, target) in &package.dependencies {
+        let field = if is_optional("dependenciesMeta", name) {
+            "optionalDependencies"
+        } else {
+            "dependencies"
+        };
+        let target = &graph.packages[target];
+        details[field][name] = match entry.fields.get("dependencies").get(name).text() {
+            Some(range) if !range.starts_with("catalog:") && !target.is_outside(range) => {
+                respell(name, range)
+            }
+            // Also for a package extension, whose range the lockfile does not record.
+            _ => json!(target.exact_range(name, &InnerPath::root())),
+        };
+    }
+    let mut optional_peers = Vec::new();
+    for (name, range) in entry.text_map("peerDependencies") {
+        if package.dependencies.contains_key(&name) {
+            continue;
+        }
+        let provider = package.peers.get(&name).filter(|_| !package.disputed_peers.contains(&name));
+        details["peerDependencies"][&name] = match provider {
+            // Bun would settle for the hoisted version, if the range allowed it.
+            Some(provider) if top.get(name.as_str()) != Some(provider) => {
+                json!(graph.packages[provider].exact_range(&name, &InnerPath::root()))
+            }
+            _ => respell(&name, &range),
+        };
+        // Bun installs a required peer that nothing provides; Yarn leaves it out.
+        if is_optional("peerDependenciesMeta", &name) || !package.peers.contains_key(&name) {
+            optional_peers.push(name);
+        }
+    }
+    if !optional_peers.is_empty() {
+        details["optionalPeers"] = json!(optional_peers);
+    }
+    if !entry.fields.get("bin").is_empty() {
+        details["bin"] = json!(entry.text_map("bin"));
+    }
+    let mut axes: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for test in entry.conditions.iter().flat_map(|conditions| conditions.0.iter().flatten()) {
+        let sign = if test.negated { "!" } else { "" };
+        axes.entry(AXES[test.axis]).or_default().push(format!("{sign}{}", test.value));
+    }
+    for (axis, values) in axes {
+        details[axis] = if let [value] = &values[..] { json!(value) } else { json!(values) };
+    }
+    details
+}
+
+fn check_urls(value: &Value) -> Result<()> {
+    match value {
+        Value::String(text) if text.contains("://") => refuse_secret(text),
+        Value::Array(items) => items.iter().try_for_each(check_urls),
+        Value::Object(fields) => fields.values().try_for_each(check_urls),
+        _ => Ok(()),
+    }
+}
+
+pub fn refuse_secret(text: &str) -> Result<()> {
+    if !has_secret(text) {
+        return Ok(());
+    }
+    let shown = secret::mask(text.split('?').next().unwrap_or_default());
+    Err(Kind::Rejected
+        .error(format!("`{shown}` holds a credential, which must not go into `bun.lock`"))
+        .hint("take it out of the range, run `yarn install`, and give it to Bun in `.npmrc`"))
+}
+
+fn has_secret(text: &str) -> bool {
+    let loses_query = |query: &str| {
+        Url::parse(&format!("https://example.org/?{query}"))
+            .is_ok_and(|url| !publishable(&url).contains('?'))
+    };
+    secret::mask(text) != text || text.split_once('?').is_some_and(|(_, query)| loses_query(query))
+}

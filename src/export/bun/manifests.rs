@@ -1,0 +1,135 @@
+//! The part of the lockfile that restates the `package.json` files, and the edits that they need.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Map, Value, json};
+
+use super::edits::Edits;
+use super::packages::{Graph, Package};
+use super::rules::{RESPELLED, Rules};
+use super::{overrides, ranges};
+use crate::error::Result;
+use crate::managers::yarn::berry::Project;
+use crate::package::Manifest;
+use crate::source::{InnerPath, Source};
+
+/// The lockfile's top-level fields, `packages` aside, in Bun's order.
+pub type Header = Vec<(&'static str, Value)>;
+
+pub fn header(
+    graph: &Graph<'_>,
+    project: &Project,
+    source: &Source,
+    edits: &mut Edits,
+) -> Result<Header> {
+    let mut manifests = BTreeMap::new();
+    for (index, folder) in graph.workspaces() {
+        let document = source.document(&folder.child("package.json"))?;
+        manifests
+            .insert(index, document.as_ref().map(Manifest::parse).transpose()?.unwrap_or_default());
+    }
+    let (top, root) = (InnerPath::root(), &manifests[&graph.root]);
+    let rules = Rules::new(graph, &manifests, project, edits)?;
+    let (mut workspaces, mut is_nested) = (Map::new(), false);
+    for (index, folder) in graph.workspaces() {
+        let manifest = &manifests[&index];
+        let fields = workspace(graph, &graph.packages[&index], folder, manifest, &rules, edits)?;
+        if folder.is_root() {
+            workspaces.insert(String::new(), fields);
+        } else {
+            workspaces.insert(folder.to_string(), fields);
+            is_nested |= !manifest.workspace_globs().is_empty();
+        }
+    }
+    if is_nested {
+        let folders: Vec<_> = workspaces.keys().filter(|folder| !folder.is_empty()).collect();
+        edits.set(&top, &["workspaces"], json!(folders), "Bun finds no nested workspaces");
+    }
+
+    let mut patches = root.text_map("patchedDependencies");
+    for (id, file) in &graph.patches {
+        if patches.insert(id.clone(), file.to_string()).as_deref() != Some(file.as_str()) {
+            let reason = "Bun takes patches from `patchedDependencies`";
+            edits.set(&top, &["patchedDependencies", id], json!(file), reason);
+        }
+    }
+    let overrides = overrides::of(&rules.resolutions);
+    let [catalog, catalogs] = rules.catalogs;
+    // The oldest format that can say all this, so that more releases of Bun read it.
+    let version = if overrides.values().any(Value::is_object) { 3 } else { 1 };
+    let mut header = vec![
+        ("lockfileVersion", json!(version)),
+        // This keeps Bun's hoisted linker, which suits code that was written for any of Yarn's.
+        ("configVersion", json!(0)),
+        ("workspaces", workspaces.into()),
+        ("trustedDependencies", root.field("trustedDependencies").clone()),
+        ("patchedDependencies", json!(patches)),
+        ("overrides", overrides.into()),
+        ("catalog", catalog),
+        ("catalogs", catalogs),
+    ];
+    header.retain(|(_, value)| !value.is_null() && *value != json!({}));
+    Ok(header)
+}
+
+fn workspace(
+    graph: &Graph<'_>,
+    package: &Package<'_>,
+    folder: &InnerPath,
+    manifest: &Manifest,
+    rules: &Rules,
+    edits: &mut Edits,
+) -> Result<Value> {
+    let mut fields = json!({});
+    let copied: &[_] = if folder.is_root() { &["name"] } else { &["name", "version", "bin"] };
+    for field in copied.iter().filter(|field| !manifest.field(field).is_null()) {
+        fields[field] = manifest.field(field).clone();
+    }
+    if manifest.text("name").is_none() && !folder.is_root() {
+        fields["name"] = json!(package.name());
+        edits.set(folder, &["name"], json!(package.name()), "Bun needs a name for each workspace");
+    }
+    for field in Manifest::DEPENDENCY_FIELDS.into_iter().chain(["peerDependencies"]) {
+        for (name, range) in manifest.text_map(field) {
+            let target = package.dependencies.get(&name).filter(|_| field != "peerDependencies");
+            let (respelled, reason) = match target {
+                Some(target) => rules.range(&name, &range, &graph.packages[target], folder)?,
+                None => (ranges::translate(&name, &range), RESPELLED),
+            };
+            if respelled != range {
+                edits.set(folder, &[field, &name], json!(respelled), reason);
+            }
+            fields[field][&name] = json!(respelled);
+        }
+    }
+    let mut undeclared = package.dependencies.clone();
+    undeclared.retain(|name, _| {
+        Manifest::DEPENDENCY_FIELDS.iter().all(|field| fields[field][name].is_null())
+    });
+    for (name, target) in undeclared {
+        let range = json!(graph.packages[&target].exact_range(&name, folder));
+        edits.set(
+            folder,
+            &["dependencies", &name],
+            range.clone(),
+            "Bun has no `packageExtensions`",
+        );
+        fields["dependencies"][name] = range;
+    }
+
+    let meta = manifest.field("peerDependenciesMeta");
+    let mut optional = Vec::new();
+    for name in manifest.text_map("peerDependencies").into_keys() {
+        if meta[&name]["optional"] == true {
+            optional.push(name);
+        } else if package.edges().all(|(provided, _)| provided != name) {
+            let reason = "Bun would install a peer that `yarn.lock` does not provide";
+            edits.set(folder, &["peerDependenciesMeta", &name, "optional"], json!(true), reason);
+            optional.push(name);
+        }
+    }
+    if !optional.is_empty() {
+        fields["optionalPeers"] = json!(optional);
+    }
+    Ok(fields)
+}

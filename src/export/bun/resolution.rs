@@ -1,0 +1,102 @@
+//! Where Bun gets a package from, and what pins it there.
+
+use super::{missing, ranges, unsupported};
+use crate::digest::Sha512;
+use crate::error::{Kind, Result};
+use crate::managers::yarn::berry::locator::{PathProtocol, PathReference, Reference};
+use crate::managers::yarn::berry::lockfile::Entry;
+use crate::managers::yarn::inventory::{self, Origin};
+use crate::package::Version;
+use crate::source::{InnerPath, Source};
+
+pub enum Resolution {
+    /// `url` is the tarball's, where that is not the conventional one.
+    Registry {
+        version: Version,
+        url: Option<url::Url>,
+        sha512: Sha512,
+    },
+    /// A URL, or a path as its dependent wrote it.
+    Tarball {
+        location: String,
+        sha512: Sha512,
+    },
+    Git {
+        url: String,
+        commit: String,
+    },
+    Folder(InnerPath),
+    Link(InnerPath),
+    Workspace(InnerPath),
+}
+
+impl Resolution {
+    pub fn of(package: &inventory::Package, entry: &Entry, source: &Source) -> Result<Self> {
+        let downloaded = || {
+            let hashes = package.archive.as_ref().and_then(|zip| zip.facts.tarball.as_ref());
+            hashes.map(|hashes| hashes.sha512).ok_or_else(|| {
+                Kind::Unexpected
+                    .error(format!("no verified tarball is known for `{}`", package.label))
+                    .hint("run again with `--no-cache`")
+            })
+        };
+        let place = || match &package.origin {
+            Origin::Local(Some(path)) => Ok(path.clone()),
+            _ => Err(unsupported(&package.label)
+                .cause("it is a path inside another package's archive")
+                .hint("replace it with a published version in `resolutions`")),
+        };
+        Ok(match &entry.locator.kind {
+            Reference::Npm { version, archive_url } => Self::Registry {
+                version: version.clone(),
+                url: archive_url.clone(),
+                sha512: downloaded()?,
+            },
+            Reference::Tarball { .. } => {
+                Self::Tarball { location: entry.locator.reference.clone(), sha512: downloaded()? }
+            }
+            Reference::Workspace { .. } => Self::Workspace(place()?),
+            Reference::Path(PathReference { protocol, path, .. }) => match protocol {
+                PathProtocol::FileFolder | PathProtocol::Portal => Self::Folder(place()?),
+                PathProtocol::Link => Self::Link(place()?),
+                // Yarn has just checked this file's zip against the lockfile.
+                PathProtocol::FileTarball => {
+                    let bytes = source.read(&place()?, source.limits.download_size)?;
+                    let sha512 = Sha512::of(bytes.unwrap_or_default());
+                    Self::Tarball { location: path.clone(), sha512 }
+                }
+            },
+            Reference::Git => Self::git(entry)?,
+            Reference::Patch { .. } | Reference::Jsr { .. } | Reference::Exec => {
+                return Err(missing(&format!("the base of `{}`", package.label)));
+            }
+        })
+    }
+
+    fn git(entry: &Entry) -> Result<Self> {
+        let (reference, label) = (&entry.locator.reference, entry.locator.to_string());
+        let (address, selector) = reference.split_once('#').unwrap_or((reference, ""));
+        if ranges::parameter(selector, "workspace").is_some() {
+            return Err(unsupported(&label)
+                .cause("it is one workspace of a git repository, which only Yarn can pack")
+                .hint("depend on a published version or a `file:` copy"));
+        }
+        let is_hash = |text: &String| text.len() == 40 && hex::decode(text).is_ok();
+        let commit = ranges::parameter(selector, "commit").filter(is_hash);
+        let commit = commit.ok_or_else(|| missing(&format!("the commit of `{label}`")))?;
+        Ok(Self::Git { url: ranges::git_url(address), commit })
+    }
+
+    /// As Bun writes it after a package's name.
+    pub fn text(&self) -> String {
+        match self {
+            Self::Registry { version, .. } => version.to_string(),
+            Self::Tarball { location, .. } => location.clone(),
+            Self::Git { url, commit } => format!("{url}#{commit}"),
+            Self::Folder(folder) => format!("file:{folder}"),
+            Self::Link(folder) => format!("link:./{folder}"),
+            Self::Workspace(folder) if folder.is_root() => "root:".to_owned(),
+            Self::Workspace(folder) => format!("workspace:{folder}"),
+        }
+    }
+}

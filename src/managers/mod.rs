@@ -1,0 +1,3 @@
+//! The package managers.
+
+pub mod yarn;

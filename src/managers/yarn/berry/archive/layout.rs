@@ -1,0 +1,156 @@
+//! Which entries a zip has, and in which order.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::Made;
+use super::zip::Packed;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::package::Ident;
+
+pub const FOLDER: u32 = 0o040_755;
+pub const SYMLINK: u32 = 0o120_777;
+
+pub fn file_mode(executable: bool) -> u32 {
+    if executable { 0o100_755 } else { 0o100_644 }
+}
+
+pub struct Entry {
+    /// A folder's ends in `/`.
+    pub name: String,
+    pub mode: u32,
+    pub content: Content,
+}
+
+#[derive(Clone)]
+pub enum Content {
+    /// Bytes that are still to be compressed.
+    Plain(Range<u64>),
+    /// An entry of another zip, which is copied as it is.
+    Packed(Packed),
+}
+
+pub enum Stop {
+    LeftToYarn(&'static str),
+    Failed(Error),
+}
+
+impl From<&'static str> for Stop {
+    fn from(reason: &'static str) -> Self {
+        Self::LeftToYarn(reason)
+    }
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Stop {
+    pub fn settle(self) -> Result<Made> {
+        match self {
+            Self::LeftToYarn(reason) => Ok(Made::Nothing(reason)),
+            Self::Failed(error) => Err(error),
+        }
+    }
+}
+
+/// Paths given to it are relative to the package's folder.
+pub struct Layout {
+    prefix: String,
+    limits: Limits,
+    /// A removed entry leaves a gap, so that the positions stay valid.
+    entries: Vec<Option<Entry>>,
+    /// By name without a final `/`.
+    positions: HashMap<String, usize>,
+    name_bytes: u64,
+}
+
+impl Layout {
+    pub fn new(ident: &Ident, limits: Limits) -> Self {
+        let prefix = format!("node_modules/{ident}");
+        Self { prefix, limits, entries: Vec::new(), positions: HashMap::new(), name_bytes: 0 }
+    }
+
+    pub fn entries(&self) -> Vec<&Entry> {
+        self.entries.iter().flatten().collect()
+    }
+
+    pub fn add_folder(&mut self, path: &str) -> Result<(), Stop> {
+        let name = self.add_ancestors(path)?;
+        if self.positions.contains_key(&name) {
+            return Err("a folder is listed after it exists".into());
+        }
+        self.push(name, FOLDER, Content::Plain(0..0))
+    }
+
+    /// A repeated file keeps its first position, and takes the last content and mode.
+    pub fn add_file(&mut self, path: &str, mode: u32, content: Content) -> Result<(), Stop> {
+        let name = self.add_ancestors(path)?;
+        match self.positions.get(&name).and_then(|at| self.entries[*at].as_mut()) {
+            None => self.push(name, mode, content),
+            Some(entry) if mode == SYMLINK || [FOLDER, SYMLINK].contains(&entry.mode) => {
+                Err("a member replaces one of another kind".into())
+            }
+            Some(entry) => {
+                (entry.mode, entry.content) = (mode, content);
+                Ok(())
+            }
+        }
+    }
+
+    pub fn file(&self, path: &str) -> Result<&Entry, Stop> {
+        let entry = self.entries[self.position(path)?].as_ref();
+        Ok(entry
+            .filter(|entry| ![FOLDER, SYMLINK].contains(&entry.mode))
+            .ok_or("a patch names no regular file")?)
+    }
+
+    pub fn remove(&mut self, path: &str) -> Result<(), Stop> {
+        let at = self.position(path)?;
+        self.entries[at].take().map(|entry| self.positions.remove(&entry.name));
+        Ok(())
+    }
+
+    fn position(&self, path: &str) -> Result<usize, Stop> {
+        Ok(*self
+            .positions
+            .get(&format!("{}/{path}", self.prefix))
+            .ok_or("a patch names a missing file")?)
+    }
+
+    /// Returns the entry's own full name.
+    fn add_ancestors(&mut self, path: &str) -> Result<String, Stop> {
+        let name = format!("{}/{path}", self.prefix);
+        let ancestors = name.rmatch_indices('/').map(|(end, _)| &name[..end]);
+        let mut missing = Vec::new();
+        for ancestor in ancestors {
+            match self.positions.get(ancestor).and_then(|at| self.entries[*at].as_ref()) {
+                Some(entry) if entry.mode == FOLDER => break,
+                Some(_) => return Err("a member lies under a file or a symlink".into()),
+                None => missing.push(ancestor),
+            }
+        }
+        for ancestor in missing.into_iter().rev() {
+            self.push(ancestor.to_owned(), FOLDER, Content::Plain(0..0))?;
+        }
+        Ok(name)
+    }
+
+    fn push(&mut self, name: String, mode: u32, content: Content) -> Result<(), Stop> {
+        // One deep path implies many folders, which the tarball's own count did not see.
+        self.name_bytes += name.len() as u64;
+        self.limits
+            .metadata_size
+            .check(self.name_bytes, || "the size of the file names".to_owned())?;
+        self.limits
+            .archive_entries
+            .check(self.entries.len() as u64, || "the number of files".to_owned())?;
+        let written = if mode == FOLDER { format!("{name}/") } else { name.clone() };
+        self.positions.insert(name, self.entries.len());
+        self.entries.push(Some(Entry { name: written, mode, content }));
+        Ok(())
+    }
+}
