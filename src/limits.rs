@@ -17,12 +17,10 @@ impl Limit {
     pub fn exceeded(self, subject: &str) -> Error {
         let Self { key, value } = self;
         let variable = key.replace('.', "__").to_uppercase();
-        Kind::Rejected.error(format!("{subject} is over the limit `{key}` ({value})")).hint(
-            format!(
-                "if that is expected, raise `{key}` in the configuration file or set \
-             `PREFETCH_{variable}`"
-            ),
-        )
+        let hint = format!(
+            "if that is expected, raise `{key}` in the configuration file or set `PREFETCH_{variable}`"
+        );
+        Kind::Rejected.error(format!("{subject} is over the limit `{key}` ({value})")).hint(hint)
     }
 }
 

@@ -50,7 +50,10 @@ pub fn hide(value: &str) {
 
 pub fn mask(text: &str) -> String {
     let hidden = HIDDEN.read().unwrap_or_else(PoisonError::into_inner);
-    let masked = hidden.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "***"));
+    let mut masked = text.to_owned();
+    for secret in hidden.iter() {
+        masked = masked.replace(secret, "***");
+    }
     mask_logins(&masked)
 }
 

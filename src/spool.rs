@@ -25,6 +25,15 @@ impl Spool {
         Self { backing, len: 0 }
     }
 
+    /// Bytes that are in memory already, to read from.
+    pub fn of(bytes: Vec<u8>) -> Self {
+        let len = bytes.len() as u64;
+        Self {
+            backing: Backing::Memory { bytes, capacity: usize::MAX, overflow: PathBuf::new() },
+            len,
+        }
+    }
+
     /// An existing file, to read from.
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
@@ -56,11 +65,12 @@ impl Spool {
             Backing::Memory { bytes, .. } => each(&bytes[index(range.start)..index(range.end)]),
             Backing::File(file) => {
                 let mut buffer = vec![0; CHUNK.min(index(range.end - range.start))];
-                range.clone().step_by(CHUNK).try_for_each(|start| {
+                for start in range.clone().step_by(CHUNK) {
                     let piece = &mut buffer[..CHUNK.min(index(range.end - start))];
                     file.read_exact_at(piece, start)?;
-                    each(piece)
-                })
+                    each(piece)?;
+                }
+                Ok(())
             }
         }
     }
@@ -74,6 +84,13 @@ impl Spool {
     /// Up to `count` bytes from `start`.
     pub fn peek(&self, start: u64, count: u64) -> io::Result<Vec<u8>> {
         self.read(start.min(self.len)..start.saturating_add(count).min(self.len))
+    }
+
+    /// Returns where the bytes now lie.
+    pub fn append(&mut self, bytes: &[u8]) -> io::Result<Range<u64>> {
+        let start = self.len;
+        self.write_all(bytes)?;
+        Ok(start..self.len)
     }
 
     pub fn save(&self, path: &Path) -> io::Result<()> {

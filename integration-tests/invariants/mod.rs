@@ -69,7 +69,7 @@ pub fn line(bytes: &[u8]) {
         assert_eq!(Integrity::parse(&integrity.to_string()), Some(integrity));
     }
     if let Some(conditions) = Conditions::parse(&text) {
-        assert!(conditions.fit_any(&[Platform([None, None, None])]));
+        assert!(conditions.fit_any(&[Platform::ANY]));
     }
     assert!(text.contains(refusals::resolution_target(&text)));
     Range::parse(&text);

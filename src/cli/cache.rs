@@ -35,9 +35,9 @@ pub fn run(args: Args, global: &Global) -> Result<()> {
     match args.action {
         Action::Dir => shell::emit(format!("{}\n", dir.display()), None),
         Action::Clean => {
-            let (entries, bytes) = Store::open(Some(&dir)).clean()?;
-            let (entries, size) =
-                (count(entries, "archive", "archives"), indicatif::HumanBytes(bytes));
+            let removed = Store::open(Some(&dir)).clean()?;
+            let entries = count(removed.entries, "archive", "archives");
+            let size = indicatif::HumanBytes(removed.bytes);
             tracing::info!("removed {entries} ({size}) from `{}`", dir.display());
             Ok(())
         }

@@ -75,7 +75,7 @@ pub fn run(Args { format: Format::Bun(args) }: Args, global: &Global, shell: &Sh
         hardened: false,
         production: false,
         // A lockfile serves every platform, so each package needs its hash.
-        platforms: vec![Platform([None, None, None])],
+        platforms: vec![Platform::ANY],
         store: config.store_dir(cache_dir).filter(|_| !no_cache),
         ship_toolchain: false,
         sbom_format: sbom::Format::Cyclonedx,

@@ -12,8 +12,7 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use url::Url;
 
 use super::fault::Fault;
-use super::transport::environment_proxy;
-use super::{Credential, Operator, ProjectRules, Transport};
+use super::{Credential, Operator, ProjectRules, Timing, Transport};
 use crate::error::{IoContext, Result};
 use crate::limits::{Limit, Limits};
 use crate::spool::Spool;
@@ -25,15 +24,6 @@ const LONGEST_BACKOFF: Duration = Duration::from_secs(8);
 const LEAST_PROGRESS: usize = 4096;
 /// Times the downloads in flight, this bounds their memory.
 const IN_MEMORY: usize = 1 << 20;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Timing {
-    pub connect: Duration,
-    pub read: Duration,
-    /// For one download, retries included.
-    pub total: Duration,
-    pub retries: u64,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Expect {
@@ -83,34 +73,42 @@ impl Client {
         let is_guarded = self.operator.named(get.url)
             || credential.as_ref().is_some_and(|credential| credential.is_operators);
         let trust = Trust { credential, is_guarded };
+
         let mut tries = 1;
-        let outcome = timeout(self.timing.total, async {
-            let mut backoff = FIRST_BACKOFF;
-            loop {
-                match self.attempt(get, &trust).await {
-                    Err(Fault { retry_after: Some(wait), error, .. })
-                        if tries <= self.timing.retries =>
-                    {
-                        tracing::debug!("trying `{}` again: {error}", get.url);
-                        sleep(wait.max(backoff)).await;
-                        backoff = (backoff * 2).min(LONGEST_BACKOFF);
-                        tries += 1;
-                    }
-                    outcome => return outcome,
-                }
+        let retrying = self.attempt_until_lasting(get, &trust, &mut tries);
+        let mut fault = match timeout(self.timing.total, retrying).await {
+            Ok(Ok(body)) => return Ok(body),
+            Ok(Err(fault)) => fault,
+            Err(_) => {
+                let cause = format!("it did not finish in {:?}", self.timing.total);
+                Fault::lasting(cause, "check the server, or raise `http.total_timeout`")
             }
-        });
-        let outcome = outcome.await.unwrap_or_else(|_| {
-            let cause = format!("it did not finish in {:?}", self.timing.total);
-            Err(Fault::lasting(cause, "check the server, or raise `http.total_timeout`"))
-        });
-        outcome.map_err(|fault| {
-            let tries = if tries > 1 { format!(" in {tries} tries") } else { String::new() };
-            Fault {
-                error: fault.error.context(format!("cannot get `{}`{tries}", get.url)),
-                ..fault
-            }
-        })
+        };
+        let tries = if tries > 1 { format!(" in {tries} tries") } else { String::new() };
+        fault.error = fault.error.context(format!("cannot get `{}`{tries}", get.url));
+        Err(fault)
+    }
+
+    async fn attempt_until_lasting(
+        &self,
+        get: Get<'_>,
+        trust: &Trust,
+        tries: &mut u64,
+    ) -> Result<Spool, Fault> {
+        let mut backoff = FIRST_BACKOFF;
+        loop {
+            let fault = match self.attempt(get, trust).await {
+                Ok(body) => return Ok(body),
+                Err(fault) => fault,
+            };
+            let Some(wait) = fault.retry_after.filter(|_| *tries <= self.timing.retries) else {
+                return Err(fault);
+            };
+            tracing::debug!("trying `{}` again: {}", get.url, fault.error);
+            sleep(wait.max(backoff)).await;
+            backoff = (backoff * 2).min(LONGEST_BACKOFF);
+            *tries += 1;
+        }
     }
 
     async fn attempt(&self, get: Get<'_>, trust: &Trust) -> Result<Spool, Fault> {
@@ -122,14 +120,11 @@ impl Client {
             let credential = trust.credential.as_ref().filter(|credential| credential.is_for(&url));
             let transport = self.operator.transport(&url, get.rules, is_guarded);
             let response = self.send(&url, credential, &transport, get).await?;
-            let location = response.headers().get(header::LOCATION).and_then(|to| to.to_str().ok());
-            match location.filter(|_| response.status().is_redirection()).map(|to| url.join(to)) {
-                Some(Ok(next)) => url = next,
-                _ if response.status().is_success() => {
-                    return self.body(response, get.expect).await;
-                }
-                _ => return Err(Fault::of_status(&response, credential)),
+            if response.status().is_success() {
+                return self.body(response, get.expect).await;
             }
+            url = redirection(&response, &url)
+                .ok_or_else(|| Fault::of_status(&response, credential))?;
         }
         let cause = format!("the server redirected more than {MOST_REDIRECTS} times");
         Err(Fault::lasting(cause, "check the registry for a redirect loop"))
@@ -139,13 +134,14 @@ impl Client {
     /// names no port or scheme, it serves only a registry or the standard HTTPS port.
     fn credential(&self, get: Get<'_>) -> Option<Credential> {
         let Get { url, registry, credential, .. } = get;
+        let keyring = &self.operator.keyring;
+        let projects = credential.filter(|credential| credential.is_for(url));
+        if let Some(bound) = keyring.bound_to(url).or(projects) {
+            return Some(bound.clone());
+        }
         let is_registry = registry.is_some_and(|registry| registry.origin() == url.origin());
         let is_secure = url.scheme() == "https" && (is_registry || url.port().is_none());
-        let keyring = &self.operator.keyring;
-        let bound =
-            keyring.bound_to(url).or(credential.filter(|credential| credential.is_for(url)));
-        let netrc = || keyring.netrc_for(url).filter(|_| is_secure || self.operator.named(url));
-        bound.cloned().or_else(netrc)
+        if is_secure || self.operator.named(url) { keyring.netrc_for(url) } else { None }
     }
 
     async fn send(
@@ -173,14 +169,18 @@ impl Client {
             request = request.header(header::ACCEPT_ENCODING, "gzip");
         }
         tracing::debug!("GET {url}");
-        timeout(self.timing.read, request.send()).await.map_err(|_| self.stalled())?.map_err(
-            |error| {
-                let by_setting = transport.proxies.iter().any(Option::is_some);
-                let proxy = by_setting.then(|| "`httpProxy` or `httpsProxy`".to_owned());
-                let proxy = proxy.or_else(|| Some(format!("`{}`", environment_proxy(url)?)));
-                Fault::of_connection(&error, proxy.as_deref())
-            },
-        )
+        let answer = timeout(self.timing.read, request.send()).await.map_err(|_| self.stalled())?;
+        answer.map_err(|error| {
+            Fault::of_connection(&error, self.proxy_setting(url, transport).as_deref())
+        })
+    }
+
+    /// What sent the request through a proxy, for the hint.
+    fn proxy_setting(&self, url: &Url, transport: &Transport) -> Option<String> {
+        if transport.proxies.is_set() {
+            return Some("`httpProxy` or `httpsProxy`".to_owned());
+        }
+        self.operator.proxy_variables.name_for(url).map(|name| format!("`{name}`"))
     }
 
     fn pool(&self, transport: &Transport) -> Result<reqwest::Client> {
@@ -190,7 +190,8 @@ impl Client {
         }
         let roots =
             self.roots.get_or_init(|| self.operator.roots()).as_ref().map_err(Clone::clone)?;
-        let pool = transport.connect(roots, self.timing)?;
+        let pool =
+            transport.connect(roots, &self.operator.proxy_variables.exceptions, self.timing)?;
         Ok(pools.entry(transport.clone()).or_insert(pool).clone())
     }
 
@@ -212,7 +213,8 @@ impl Client {
             body.write_all(&chunk).at("write a temporary file in", &self.overflow)?;
             progress += chunk.len();
             if progress >= LEAST_PROGRESS {
-                (deadline, progress) = (Instant::now() + self.timing.read, 0);
+                deadline = Instant::now() + self.timing.read;
+                progress = 0;
             }
         }
         let start = body.peek(0, 64).at("read a temporary file in", &self.overflow)?;
@@ -230,4 +232,13 @@ impl Client {
         let cause = format!("the server stalled for {:?}", self.timing.read);
         Fault::passing(cause, "check the server, or raise `http.read_timeout`")
     }
+}
+
+/// Where `response`, the answer to `url`, sends us next.
+fn redirection(response: &Response, url: &Url) -> Option<Url> {
+    if !response.status().is_redirection() {
+        return None;
+    }
+    let location = response.headers().get(header::LOCATION)?.to_str().ok()?;
+    url.join(location).ok()
 }

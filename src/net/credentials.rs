@@ -101,11 +101,14 @@ fn read_netrc(path: &Path) -> Result<BTreeMap<String, Login>> {
             .error(format!("cannot parse the netrc file `{}`", path.display()))
             .hint("write each entry as `machine HOST login USER password PASSWORD`")
     })?;
-    // A `default` entry would go to any host that a repository names.
-    let machines = netrc.hosts.into_iter().filter(|(host, _)| host != "default");
-    let login = |(host, entry): (String, netrc::Authenticator)| {
-        let origin = format!("the entry for `{host}` in `{}`", path.display());
-        (host.to_lowercase(), Login::basic(&entry.login, &entry.password, &origin))
-    };
-    Ok(machines.map(login).collect())
+    let mut logins = BTreeMap::new();
+    for (host, entry) in netrc.hosts {
+        // A `default` entry would go to any host that a repository names.
+        if host != "default" {
+            let origin = format!("the entry for `{host}` in `{}`", path.display());
+            logins
+                .insert(host.to_lowercase(), Login::basic(&entry.login, &entry.password, &origin));
+        }
+    }
+    Ok(logins)
 }

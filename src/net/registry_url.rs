@@ -65,7 +65,8 @@ impl fmt::Display for RegistryUrl {
 
 fn remove_login(url: &mut Url) {
     // These fail only for a URL with no host, which has no login either.
-    url.set_username("").and_then(|()| url.set_password(None)).unwrap_or_default();
+    let _ = url.set_username("");
+    let _ = url.set_password(None);
 }
 
 /// `url` with nothing that could be a credential, for the output.

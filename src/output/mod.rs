@@ -11,7 +11,7 @@ pub use draft::Draft;
 
 pub const SBOM: &str = "bom.json";
 pub const BUILD_CONFIG: &str = ".build-config.json";
-pub const RECORD: &str = ".prefetch-record.json";
+pub const RECORD: &str = crate::source::OUTPUT_MARK;
 
 /// All that a fetch may replace. Other tools' files and folders beside these are never touched.
 const OWNED: [&str; 7] =

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::error::Result;
+use crate::source::{InnerPath, Source};
 use crate::text::Document;
 
 #[derive(Clone, Debug, Default)]
@@ -21,11 +22,21 @@ pub struct About {
     pub runs_node_gyp: bool,
 }
 
+impl About {
+    /// What a local folder's manifest says. The target of a `link:` need not have a readable one.
+    pub fn folder(source: &Source, folder: &InnerPath) -> Self {
+        match source.read(&folder.child("package.json"), source.limits.file_size) {
+            Ok(Some(bytes)) => Manifest::lenient(&bytes).about(false),
+            Ok(None) | Err(_) => Self::default(),
+        }
+    }
+}
+
 impl Manifest {
     pub const DEPENDENCY_FIELDS: [&str; 3] =
         ["dependencies", "optionalDependencies", "devDependencies"];
 
-    pub fn parse(document: &Document) -> Result<Self> {
+    fn parse(document: &Document) -> Result<Self> {
         if document.text.trim().is_empty() {
             return Ok(Self::default());
         }
@@ -33,6 +44,14 @@ impl Manifest {
             object @ Value::Object(_) => Ok(Self(object)),
             _ => Err(document.fault_at(1, "the file is not a JSON object")),
         }
+    }
+
+    /// The one in `folder`, if there is one.
+    pub fn read(source: &Source, folder: &InnerPath) -> Result<Option<Self>> {
+        let Some(document) = source.document(&folder.child("package.json"))? else {
+            return Ok(None);
+        };
+        Self::parse(&document).map(Some)
     }
 
     /// A dependency's manifest: one that cannot be read only means that less is known.
@@ -69,16 +88,19 @@ impl Manifest {
 
     pub fn about(&self, has_binding_gyp: bool) -> About {
         let script = |name: &str| self.0["scripts"][name].as_str();
-        let scripts: Vec<_> = ["preinstall", "install", "postinstall"].map(script).into();
-        let mut words = scripts.iter().flatten().flat_map(|script| script.split_whitespace());
-        let builds_addon = (has_binding_gyp && script("install").is_none())
-            || words.any(|word| matches!(word, "node-gyp" | "node-pre-gyp" | "prebuild-install"));
+        let install_scripts: Vec<_> =
+            ["preinstall", "install", "postinstall"].into_iter().filter_map(script).collect();
+        let mut words = install_scripts.iter().flat_map(|script| script.split_whitespace());
+        let calls_node_gyp =
+            words.any(|word| matches!(word, "node-gyp" | "node-pre-gyp" | "prebuild-install"));
+        // For a `binding.gyp`, node-gyp is the default install script.
+        let implies_node_gyp = has_binding_gyp && script("install").is_none();
         About {
             name: self.text("name").map(str::to_owned),
             version: self.text("version").map(str::to_owned),
             license: self.license(),
-            has_install_script: scripts.iter().any(Option::is_some),
-            runs_node_gyp: builds_addon && self.installs_on_linux(),
+            has_install_script: !install_scripts.is_empty(),
+            runs_node_gyp: (calls_node_gyp || implies_node_gyp) && self.installs_on_linux(),
         }
     }
 

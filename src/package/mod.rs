@@ -1,4 +1,4 @@
-//! The npm ecosystem's vocabulary, shared by every package manager that uses its registry.
+//! The JavaScript vocabulary, shared by every package manager.
 
 pub mod audit;
 pub mod downloaders;

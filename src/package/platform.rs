@@ -1,13 +1,35 @@
 //! Which machines a build may run on, and whether a package is meant for one of them.
 
+use std::fmt;
 use std::str::FromStr;
 
 /// An operating system, a CPU and a libc, in Node's spelling. `None` stands for any.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Platform(pub [Option<String>; 3]);
+pub struct Platform {
+    os: Option<String>,
+    cpu: Option<String>,
+    libc: Option<String>,
+}
 
-/// The order of a [`Platform`]'s fields.
-pub const AXES: [&str; 3] = ["os", "cpu", "libc"];
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Axis {
+    Os,
+    Cpu,
+    Libc,
+}
+
+impl Axis {
+    pub const ALL: [Self; 3] = [Self::Os, Self::Cpu, Self::Libc];
+
+    /// As manifests and lockfiles call it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Os => "os",
+            Self::Cpu => "cpu",
+            Self::Libc => "libc",
+        }
+    }
+}
 
 /// The libc of systems that have neither glibc nor musl.
 const NO_LIBC: &str = "none";
@@ -18,8 +40,28 @@ const CPUS: &[&str] =
     &["x64", "arm64", "arm", "ia32", "ppc64", "s390x", "riscv64", "loong64", "mips64el", "wasm32"];
 
 impl Platform {
+    pub const ANY: Self = Self { os: None, cpu: None, libc: None };
+
     pub fn any_linux() -> Self {
-        Self([Some("linux".to_owned()), None, None])
+        Self::ANY.with(Axis::Os, Some("linux"))
+    }
+
+    pub fn get(&self, axis: Axis) -> Option<&str> {
+        match axis {
+            Axis::Os => self.os.as_deref(),
+            Axis::Cpu => self.cpu.as_deref(),
+            Axis::Libc => self.libc.as_deref(),
+        }
+    }
+
+    pub fn with(mut self, axis: Axis, value: Option<&str>) -> Self {
+        let value = value.map(str::to_owned);
+        match axis {
+            Axis::Os => self.os = value,
+            Axis::Cpu => self.cpu = value,
+            Axis::Libc => self.libc = value,
+        }
+        self
     }
 
     pub fn host() -> Self {
@@ -32,7 +74,7 @@ impl Platform {
 
     fn exactly(os: &str, cpu: &str, libc: &str) -> Self {
         let libc = if os == "linux" { libc } else { NO_LIBC };
-        Self([os, cpu, libc].map(|value| Some(value.to_owned())))
+        Self { os: Some(os.to_owned()), cpu: Some(cpu.to_owned()), libc: Some(libc.to_owned()) }
     }
 }
 
@@ -60,7 +102,7 @@ impl FromStr for Platform {
         let parts: Vec<_> = text.split('/').filter(|p| !is_variant(p)).map(node_spelling).collect();
         let (os, cpu, libc) = match parts[..] {
             ["host"] => return Ok(Self::host()),
-            ["all"] => return Ok(Self([None, None, None])),
+            ["all"] => return Ok(Self::ANY),
             [os, cpu] => (os, cpu, "glibc"),
             [os, cpu, libc] => (os, cpu, libc),
             _ => {
@@ -84,8 +126,7 @@ pub struct Conditions(pub Vec<Vec<Test>>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Test {
-    /// An index into [`AXES`].
-    pub axis: usize,
+    pub axis: Axis,
     pub value: String,
     pub negated: bool,
 }
@@ -99,21 +140,41 @@ impl Conditions {
     }
 
     pub fn fit_any(&self, platforms: &[Platform]) -> bool {
-        platforms.iter().any(|Platform(values)| {
-            let passes = |test: &Test| {
-                values[test.axis]
-                    .as_ref()
-                    .is_none_or(|value| (*value == test.value) != test.negated)
-            };
-            self.0.iter().all(|group| group.iter().any(passes))
-        })
+        platforms.iter().any(|platform| self.fit(platform))
+    }
+
+    fn fit(&self, platform: &Platform) -> bool {
+        self.0.iter().all(|alternatives| alternatives.iter().any(|test| test.passes(platform)))
+    }
+}
+
+impl fmt::Display for Conditions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut groups = Vec::new();
+        for alternatives in &self.0 {
+            let tests: Vec<_> = alternatives.iter().map(Test::to_string).collect();
+            groups.push(tests.join(" | "));
+        }
+        f.write_str(&groups.join(" & "))
+    }
+}
+
+impl fmt::Display for Test {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sign = if self.negated { "!" } else { "" };
+        write!(f, "{sign}{}={}", self.axis.name(), self.value)
     }
 }
 
 impl Test {
+    fn passes(&self, platform: &Platform) -> bool {
+        platform.get(self.axis).is_none_or(|value| (value == self.value) != self.negated)
+    }
+
     fn parse(text: &str) -> Option<Self> {
         let (name, value) = text.trim().split_once('=')?;
-        let axis = AXES.iter().position(|axis| *axis == name.trim_start_matches('!'))?;
+        let axis =
+            Axis::ALL.into_iter().find(|axis| axis.name() == name.trim_start_matches('!'))?;
         Some(Self { axis, value: value.to_owned(), negated: name.starts_with('!') })
     }
 }

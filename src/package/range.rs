@@ -71,8 +71,11 @@ fn bounds(text: &str) -> Option<Vec<Bound>> {
         let mut words = words.into_iter();
         while let Some(word) = words.next() {
             let operator = OPERATORS.into_iter().find(|op| word.starts_with(op)).unwrap_or("");
-            let operand = Some(&word[operator.len()..]).filter(|operand| !operand.is_empty());
-            all.extend(Partial::parse(operand.or_else(|| words.next())?)?.bounds(operator));
+            let operand = match &word[operator.len()..] {
+                "" => words.next()?,
+                attached => attached,
+            };
+            all.extend(Partial::parse(operand)?.bounds(operator));
         }
     }
     let lowest = Version { numbers: [0; 3], prerelease: Vec::new() };
@@ -116,7 +119,8 @@ impl Partial {
         let Some(last) = self.numbers.len().checked_sub(1) else {
             return if matches!(operator, "<" | ">") { vec![below([0; 3])] } else { Vec::new() };
         };
-        match (operator, last == 2) {
+        let is_complete = self.numbers.len() == 3;
+        match (operator, is_complete) {
             ("^", _) => {
                 let first_nonzero = self.numbers.iter().position(|number| *number > 0);
                 vec![from(self.lowest()), below(self.next(first_nonzero.unwrap_or(last)))]

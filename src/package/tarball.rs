@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use flate2::bufread::GzDecoder;
-use tar::EntryType;
+use tar::{EntryType, Header};
 
 use super::{About, Manifest};
 use crate::digest::CHUNK;
@@ -51,9 +51,9 @@ struct Overrides {
 impl Tarball {
     pub fn read(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Self> {
         let content = decompress(packed, limits, overflow)?;
-        let mut members = Vec::new();
-        let oddity = list(&content, limits, &mut members)?;
-        Ok(Self { content, members, oddity })
+        let mut listing = Listing::default();
+        listing.read(&content, limits)?;
+        Ok(Self { content, members: listing.members, oddity: listing.oddity })
     }
 
     pub fn file(&self, path: &str) -> Option<Range<u64>> {
@@ -64,10 +64,11 @@ impl Tarball {
     }
 
     pub fn manifest(&self, limits: &Limits) -> Manifest {
-        let small = |bytes: &Range<u64>| bytes.end - bytes.start <= limits.file_size.value;
-        let bytes =
-            self.file("package.json").filter(small).and_then(|at| self.content.read(at).ok());
-        Manifest::lenient(&bytes.unwrap_or_default())
+        let Some(bytes) = self.file("package.json") else { return Manifest::default() };
+        if bytes.end - bytes.start > limits.file_size.value {
+            return Manifest::default();
+        }
+        Manifest::lenient(&self.content.read(bytes).unwrap_or_default())
     }
 
     pub fn about(&self, limits: &Limits) -> About {
@@ -77,26 +78,34 @@ impl Tarball {
 
 fn decompress(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Spool> {
     let mut content = Spool::new(IN_MEMORY, overflow);
-    let mut buffer = vec![0; CHUNK];
-    let mut drain = |reader: &mut dyn Read| loop {
-        let count = reader.read(&mut buffer).map_err(damaged)?;
-        if count == 0 {
-            return Ok::<_, Error>(());
-        }
-        let size = content.len() + count as u64;
-        limits.unpacked_size.check(size, || "the unpacked size".to_owned())?;
-        content.write_all(&buffer[..count]).at("write a temporary file in", overflow)?;
-    };
     let mut input = BufReader::with_capacity(CHUNK / 4, packed.reader());
     if packed.peek(0, 2).map_err(damaged)? == GZIP_MAGIC {
         // Members are joined, and whatever follows the last one is ignored.
         while input.fill_buf().map_err(damaged)?.first() == GZIP_MAGIC.first() {
-            drain(&mut GzDecoder::new(&mut input))?;
+            append(GzDecoder::new(&mut input), &mut content, limits, overflow)?;
         }
     } else {
-        drain(&mut input)?;
+        append(input, &mut content, limits, overflow)?;
     }
     Ok(content)
+}
+
+fn append(
+    mut input: impl Read,
+    content: &mut Spool,
+    limits: &Limits,
+    overflow: &Path,
+) -> Result<()> {
+    let mut buffer = vec![0; CHUNK];
+    loop {
+        let count = input.read(&mut buffer).map_err(damaged)?;
+        if count == 0 {
+            return Ok(());
+        }
+        let size = content.len() + count as u64;
+        limits.unpacked_size.check(size, || "the unpacked size".to_owned())?;
+        content.write_all(&buffer[..count]).at("write a temporary file in", overflow)?;
+    }
 }
 
 fn damaged(cause: io::Error) -> Error {
@@ -106,67 +115,87 @@ fn damaged(cause: io::Error) -> Error {
         .hint("check what the server sends for this package")
 }
 
-fn list(
-    content: &Spool,
-    limits: &Limits,
-    members: &mut Vec<Member>,
-) -> Result<Option<&'static str>> {
-    let mut archive = tar::Archive::new(content.reader());
-    let (mut overrides, mut end, mut oddity) = (Overrides::default(), 0, None);
-    let (mut headers, mut names) = (0, 0);
-    for entry in archive.entries_with_seek().map_err(damaged)?.raw(true) {
-        let entry = match entry {
-            Ok(entry) => entry,
-            Err(cause) if end == 0 && !looks_like_tar(content) => return Err(damaged(cause)),
-            Err(_) => return Ok(Some("a header is damaged")),
-        };
-        let header = entry.header();
-        let bytes =
-            entry.raw_file_position()..entry.raw_file_position().saturating_add(entry.size());
-        if bytes.end > content.len() {
-            return Err(damaged(io::ErrorKind::UnexpectedEof.into()));
-        }
-        end = bytes.end.next_multiple_of(BLOCK);
-        let kind = header.entry_type();
-        if is_extension(kind) {
-            if entry.size() > LONGEST_EXTENSION {
-                oddity = Some("an extended header is too long");
-            } else if overrides.read(kind, &content.read(bytes).map_err(damaged)?).is_none() {
-                oddity = Some("an extended header is unusual");
-            }
-            continue;
-        }
-        headers += 1;
-        limits.archive_entries.check(headers, || "the number of files".to_owned())?;
+/// What the headers have shown so far.
+#[derive(Default)]
+struct Listing {
+    members: Vec<Member>,
+    oddity: Option<&'static str>,
+    overrides: Overrides,
+    /// These two also count members that are dropped.
+    headers: u64,
+    name_bytes: u64,
+}
 
-        let Overrides { path, target, size } = std::mem::take(&mut overrides);
-        let path = path.unwrap_or_else(|| lossy(&header.path_bytes()));
-        let target = target.or_else(|| header.link_name_bytes().map(|name| lossy(&name)));
+impl Listing {
+    fn read(&mut self, content: &Spool, limits: &Limits) -> Result<()> {
+        let mut archive = tar::Archive::new(content.reader());
+        let mut end = 0;
+        for entry in archive.entries_with_seek().map_err(damaged)?.raw(true) {
+            let entry = match entry {
+                Ok(entry) => entry,
+                Err(cause) if end == 0 && !looks_like_tar(content) => return Err(damaged(cause)),
+                Err(_) => {
+                    self.oddity = Some("a header is damaged");
+                    return Ok(());
+                }
+            };
+            let start = entry.raw_file_position();
+            let bytes = start..start.saturating_add(entry.size());
+            if bytes.end > content.len() {
+                return Err(damaged(io::ErrorKind::UnexpectedEof.into()));
+            }
+            end = bytes.end.next_multiple_of(BLOCK);
+
+            let kind = entry.header().entry_type();
+            if !is_extension(kind) {
+                self.add_member(entry.header(), bytes, limits)?;
+            } else if entry.size() > LONGEST_EXTENSION {
+                self.oddity = Some("an extended header is too long");
+            } else if self.overrides.read(kind, &content.read(bytes).map_err(damaged)?).is_none() {
+                self.oddity = Some("an extended header is unusual");
+            }
+        }
+
+        // One zero block ends the archive for the `tar` crate; Node's reads on until it has seen two.
+        let after_end = content.peek(end + BLOCK, BLOCK).map_err(damaged)?;
+        if after_end.iter().any(|byte| *byte != 0) {
+            self.oddity.get_or_insert("data follows a zero block");
+        }
+        Ok(())
+    }
+
+    fn add_member(&mut self, header: &Header, bytes: Range<u64>, limits: &Limits) -> Result<()> {
+        self.headers += 1;
+        limits.archive_entries.check(self.headers, || "the number of files".to_owned())?;
+
+        let overrides = std::mem::take(&mut self.overrides);
+        let path = overrides.path.unwrap_or_else(|| lossy(&header.path_bytes()));
+        let target = overrides.target.or_else(|| header.link_name_bytes().map(|name| lossy(&name)));
         // Names are held in memory, so they count against a limit of their own.
         let name_size = path.len() + target.as_ref().map_or(0, String::len);
-        names += name_size as u64;
-        limits.metadata_size.check(names, || "the size of the file names".to_owned())?;
-        let kind = match kind {
+        self.name_bytes += name_size as u64;
+        limits.metadata_size.check(self.name_bytes, || "the size of the file names".to_owned())?;
+
+        let size = bytes.end - bytes.start;
+        let kind = match header.entry_type() {
             EntryType::Regular if !path.ends_with('/') => {
                 MemberKind::File { bytes, executable: header.mode().unwrap_or(0) & 0o111 != 0 }
             }
             EntryType::Regular | EntryType::Directory => MemberKind::Folder,
             EntryType::Symlink => MemberKind::Symlink { target: target.unwrap_or_default() },
-            _ => continue,
+            _ => return Ok(()),
         };
-        let has_stray_content = entry.size() > 0 && !matches!(kind, MemberKind::File { .. });
-        if has_stray_content || size.is_some_and(|size| size != entry.size()) {
-            oddity = Some("a member's size is ambiguous");
+        let has_stray_content = size > 0 && !matches!(kind, MemberKind::File { .. });
+        if has_stray_content || overrides.size.is_some_and(|other| other != size) {
+            self.oddity = Some("a member's size is ambiguous");
         }
         if name_size > LONGEST_NAME || path.contains('\0') {
-            oddity = Some("a member's name is unusual");
-        } else {
-            members.extend(strip_first_folder(&path).map(|path| Member { path, kind }));
+            self.oddity = Some("a member's name is unusual");
+        } else if let Some(path) = strip_first_folder(&path) {
+            self.members.push(Member { path, kind });
         }
+        Ok(())
     }
-    // One zero block ends the archive for the `tar` crate; Node's reads on until it has seen two.
-    let after_end = content.peek(end + BLOCK, BLOCK).map_err(damaged)?;
-    Ok(oddity.or(after_end.iter().any(|byte| *byte != 0).then_some("data follows a zero block")))
 }
 
 fn looks_like_tar(content: &Spool) -> bool {

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use super::config::Config;
 use super::variable;
 use crate::error::{IoContext, Kind, Result};
-use crate::net::{Credential, Keyring, Login, Operator, Pem, RegistryUrl};
+use crate::net::{
+    Credential, HostGlob, Keyring, Login, Operator, Pem, Proxies, ProxyVariables, RegistryUrl,
+};
 use crate::secret::Secret;
 
 pub struct OperatorNetwork {
@@ -66,14 +68,32 @@ impl OperatorNetwork {
             origins: registries.map(|url| url.as_url().origin()).collect(),
             allowed_hosts: config.allowed_hosts.clone(),
             keyring: Keyring::new(bound, netrc_path().as_deref())?,
-            plain_http: variable("YARN_UNSAFE_HTTP_WHITELIST").unwrap_or_default(),
+            plain_http: variable("YARN_UNSAFE_HTTP_WHITELIST")
+                .unwrap_or_default()
+                .split(',')
+                .filter_map(HostGlob::parse)
+                .collect(),
             extra_roots: extra_roots(config)?,
             identity: identity(config)?,
-            proxies: ["YARN_HTTP_PROXY", "YARN_HTTPS_PROXY"]
-                .map(|name| variable(name).map(Secret::new)),
+            proxies: Proxies {
+                http: variable("YARN_HTTP_PROXY").map(Secret::new),
+                https: variable("YARN_HTTPS_PROXY").map(Secret::new),
+            },
+            proxy_variables: proxy_variables(),
         };
         let chosen = proxy.clone().or(named);
         Ok(Self { chosen, for_berry, for_classic, for_corepack, proxy, default_login, access })
+    }
+}
+
+fn proxy_variables() -> ProxyVariables {
+    let first_set = |names: [&str; 4]| {
+        names.into_iter().find(|name| variable(name).is_some()).map(str::to_owned)
+    };
+    ProxyVariables {
+        for_http: first_set(["HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy"]),
+        for_https: first_set(["HTTPS_PROXY", "https_proxy", "ALL_PROXY", "all_proxy"]),
+        exceptions: variable("NO_PROXY").or(variable("no_proxy")).unwrap_or_default(),
     }
 }
 

@@ -12,10 +12,10 @@
 mod calls;
 mod child;
 mod files;
-
-use std::path::PathBuf;
+mod rights;
 
 pub use child::pass_channel;
+pub use rights::Rights;
 use tokio::process::Command;
 
 use crate::error::{Kind, Result};
@@ -26,16 +26,6 @@ use crate::warning::Warning;
 pub struct Demand {
     pub enabled: bool,
     pub required: bool,
-}
-
-/// All that a child may do. Each path stands for everything below it, and need not exist.
-#[derive(Default)]
-pub struct Rights {
-    pub read: Vec<PathBuf>,
-    pub execute: Vec<PathBuf>,
-    /// These may be read too.
-    pub write: Vec<PathBuf>,
-    pub create_processes: bool,
 }
 
 /// The parts of the sandbox that this run has.

@@ -37,11 +37,18 @@ pub fn restore<'a>(
     format: Format,
     object: &mut Value,
 ) -> Vec<&'a (String, String)> {
-    let mut is_restored = |(name, json): &(String, String)| {
-        let field = name.strip_prefix(prefix(format)).zip(serde_json::from_str(json).ok());
-        field.is_some_and(|(field, value)| absorb(&mut object[field], value))
-    };
-    properties.iter().filter(|property| !is_restored(property)).collect()
+    let mut staying = Vec::new();
+    for property in properties {
+        let (name, json) = property;
+        if let Some(field) = name.strip_prefix(prefix(format))
+            && let Ok(value) = serde_json::from_str(json)
+            && absorb(&mut object[field], value)
+        {
+            continue;
+        }
+        staying.push(property);
+    }
+    staying
 }
 
 /// Returns whether all of `value` fitted into `target`.
@@ -57,17 +64,24 @@ fn absorb(target: &mut Value, value: Value) -> bool {
             true
         }
         (Value::Object(ours), Value::Object(theirs)) => {
-            let misfit = |(key, value)| {
-                (!absorb(ours.entry(key).or_insert(Value::Null), value)).then_some(())
-            };
-            theirs.into_iter().filter_map(misfit).count() == 0
+            let mut all_fitted = true;
+            for (key, value) in theirs {
+                all_fitted &= absorb(ours.entry(key).or_insert(Value::Null), value);
+            }
+            all_fitted
         }
         (ours, theirs) => *ours == theirs,
     }
 }
 
 /// Points references at the ids that the components have now.
-pub fn rename(value: &mut Value, ids: &BTreeMap<String, String>, is_reference: bool) {
+pub fn rename_references(document: &mut Object, ids: &BTreeMap<String, String>) {
+    for value in document.values_mut() {
+        rename(value, ids, false);
+    }
+}
+
+fn rename(value: &mut Value, ids: &BTreeMap<String, String>, is_reference: bool) {
     const REFERENCES: [&str; 8] = [
         "assemblies",
         "dependencies",
@@ -80,7 +94,11 @@ pub fn rename(value: &mut Value, ids: &BTreeMap<String, String>, is_reference: b
     ];
     match value {
         Value::String(id) if is_reference => *id = ids.get(id).unwrap_or(id).clone(),
-        Value::Array(items) => items.iter_mut().for_each(|item| rename(item, ids, is_reference)),
+        Value::Array(items) => {
+            for item in items {
+                rename(item, ids, is_reference);
+            }
+        }
         Value::Object(fields) => {
             for (key, field) in fields {
                 rename(field, ids, REFERENCES.contains(&key.as_str()));
@@ -116,18 +134,25 @@ pub fn take_text(object: &mut Object, field: &str) -> Option<String> {
 pub fn take_items<T>(
     object: &mut Object,
     field: &str,
-    mut read: impl FnMut(&Value) -> Option<T>,
+    read: impl Fn(&Value) -> Option<T>,
 ) -> Vec<T> {
     let mut taken = Vec::new();
     if let Some(Value::Array(items)) = object.get_mut(field) {
-        items.retain(|item| read(item).map(|item| taken.push(item)).is_none());
+        for item in std::mem::take(items) {
+            match read(&item) {
+                Some(understood) => taken.push(understood),
+                None => items.push(item),
+            }
+        }
     }
     taken
 }
 
 /// The values of an object that has exactly these fields, all of them text.
 pub fn exactly<const N: usize>(value: &Value, fields: [&str; N]) -> Option<[String; N]> {
-    let texts: Vec<_> =
-        fields.iter().filter_map(|field| Some(value[field].as_str()?.into())).collect();
-    texts.try_into().ok().filter(|_| value.as_object().is_some_and(|object| object.len() == N))
+    if value.as_object()?.len() != N {
+        return None;
+    }
+    let texts = fields.iter().map(|field| value[field].as_str().map(str::to_owned));
+    texts.collect::<Option<Vec<_>>>()?.try_into().ok()
 }

@@ -75,7 +75,9 @@ impl Sbom {
 
     pub fn add(&mut self, component: Component) {
         match self.components.entry(component.id.clone()) {
-            Entry::Vacant(slot) => drop(slot.insert(component)),
+            Entry::Vacant(slot) => {
+                slot.insert(component);
+            }
             Entry::Occupied(mut slot) => slot.get_mut().merge(component),
         }
     }
@@ -83,7 +85,9 @@ impl Sbom {
     pub fn merge(&mut self, other: Self) {
         self.tools.extend(other.tools);
         self.properties.extend(other.properties);
-        other.components.into_values().for_each(|component| self.add(component));
+        for component in other.components.into_values() {
+            self.add(component);
+        }
     }
 }
 

@@ -12,13 +12,22 @@ pub fn npm(
     qualifiers: &[(&str, String)],
     subpath: Option<&str>,
 ) -> String {
-    let mut parts = vec!["pkg:npm/".to_owned(), escape(name)];
-    parts.extend(version.map(|version| format!("@{}", escape(version))));
-    for (index, (name, value)) in qualifiers.iter().enumerate() {
-        parts.push(format!("{}{name}={}", if index == 0 { '?' } else { '&' }, escape(value)));
+    let mut purl = format!("pkg:npm/{}", escape(name));
+    if let Some(version) = version {
+        purl.push('@');
+        purl.push_str(&escape(version));
     }
-    parts.extend(subpath.map(|subpath| format!("#{}", escape(subpath))));
-    parts.concat()
+    for (index, (name, value)) in qualifiers.iter().enumerate() {
+        purl.push(if index == 0 { '?' } else { '&' });
+        purl.push_str(name);
+        purl.push('=');
+        purl.push_str(&escape(value));
+    }
+    if let Some(subpath) = subpath {
+        purl.push('#');
+        purl.push_str(&escape(subpath));
+    }
+    purl
 }
 
 pub fn escape(text: &str) -> String {

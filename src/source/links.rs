@@ -5,7 +5,7 @@
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
-use super::MOST_SYMLINKS;
+use super::view::MOST_SYMLINKS;
 use crate::error::{IoContext, Kind, Result};
 
 /// A folder that holds one of these is taken for a repository, whatever `--source` says.

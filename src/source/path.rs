@@ -27,7 +27,9 @@ impl InnerPath {
         for part in raw.split('/') {
             match part {
                 "" | "." => {}
-                ".." => drop(kept.pop().ok_or(Escapes)?),
+                ".." => {
+                    kept.pop().ok_or(Escapes)?;
+                }
                 name => kept.push(name),
             }
         }

@@ -1,51 +1,33 @@
 //! Verified archives, kept between runs and shared by projects and processes.
 //!
-//! An entry is one file, `v1/<2 hex>/<62 hex>`: a line that seals the rest, a line of JSON facts,
-//! then the archive. It is renamed into place whole and hashed on every read, so processes need no
-//! lock and damage is noticed. Its key holds the URL and the expected hash, so a repository can only
-//! ever fill the entries that describe what it really downloaded.
+//! An entry is one file, `v1/<2 hex>/<62 hex>`. It is renamed into place whole and hashed on every
+//! read, so processes need no lock and damage is noticed. Its key holds the URL and the expected
+//! hash, so a repository can only ever fill the entries that describe what it really downloaded.
 
-use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Read, Write};
+mod entry;
+
+use std::fs::{self, DirEntry, File};
+use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+pub use entry::{Facts, Key};
 
-use crate::digest::{CHUNK, Hashing, Sha512};
+use crate::digest::{CHUNK, Hashing};
 use crate::error::{IoContext, Result};
-use crate::package::{About, TarballHashes};
 use crate::source::links;
 use crate::warning::Warning;
 
 const FORMAT: &str = "v1";
 const INCOMING: &str = "incoming";
-const LONGEST_HEADER: u64 = 1 << 20;
 /// A file in `incoming` that is this old belongs to a process that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_hours(24);
 
-/// What is known of a verified archive.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Facts {
-    pub sha512: Sha512,
-    /// Of the download that it came from; a patched or local package has none.
-    pub tarball: Option<TarballHashes>,
-    pub about: About,
-}
-
-#[derive(Clone)]
-pub struct Key(String);
-
-impl Key {
-    pub fn new(parts: &[&str]) -> Self {
-        Self(Sha512::of(parts.join("\n")).short(64))
-    }
-
-    fn seal(&self, json: &str) -> String {
-        Sha512::of(format!("{}{json}", self.0)).short(64)
-    }
+pub struct Removed {
+    pub entries: usize,
+    pub bytes: u64,
 }
 
 pub struct Store {
@@ -57,15 +39,8 @@ pub struct Store {
 impl Store {
     pub fn open(dir: Option<&Path>) -> Self {
         let root = dir.map(|dir| dir.join(FORMAT));
-        let incoming = root.iter().map(|root| root.join(INCOMING));
-        let incoming =
-            incoming.filter(|folder| !folder.is_symlink()).flat_map(fs::read_dir).flatten();
-        for file in incoming.flatten() {
-            let age = file.metadata().ok().and_then(|file| file.modified().ok()?.elapsed().ok());
-            let is_ours = file.file_name().to_string_lossy().starts_with(".tmp");
-            if is_ours && age.is_some_and(|age| age > ABANDONED_AFTER) {
-                fs::remove_file(file.path()).unwrap_or_default();
-            }
+        if let Some(root) = &root {
+            remove_abandoned(&root.join(INCOMING));
         }
         Self { root, warn_once: Once::new() }
     }
@@ -75,7 +50,7 @@ impl Store {
         let root = dir.join(FORMAT);
         let is_source = |folder: &Path| folder == source;
         links::refuse_below(&root, is_source)?;
-        for entry in fs::read_dir(&root).into_iter().flatten().flatten() {
+        for entry in list(&root) {
             if entry.file_type().is_ok_and(|kind| kind.is_symlink()) {
                 links::refuse_below(&entry.path(), is_source)?;
             }
@@ -92,7 +67,7 @@ impl Store {
         let Some(path) = self.path(key) else { return Ok(None) };
         let Ok(file) = File::open(&path) else { return Ok(None) };
         let mut entry = BufReader::with_capacity(CHUNK, file);
-        if let Some(facts) = read_facts(key, &mut entry) {
+        if let Some(facts) = entry::read_header(key, &mut entry) {
             let mut copy = Hashing::new(File::create(target).at("write", target)?);
             // A failed read ends the copy early, which the hash then shows.
             while let Ok(piece @ [_, ..]) = entry.fill_buf() {
@@ -115,24 +90,9 @@ impl Store {
     pub fn keep(&self, key: Option<&Key>, facts: &Facts, archive: &Path) {
         let Some(key) = key else { return };
         let (Some(root), Some(path)) = (&self.root, self.path(key)) else { return };
-        let write = || -> io::Result<()> {
-            let incoming = root.join(INCOMING);
-            fs::create_dir_all(&incoming)?;
-            // The umask decides who else may use the store.
-            let anyone = fs::Permissions::from_mode(0o666);
-            let mut entry = tempfile::Builder::new().permissions(anyone).tempfile_in(incoming)?;
-            let json = serde_json::to_string(facts)?;
-            entry.write_all(format!("{}\n{json}\n", key.seal(&json)).as_bytes())?;
-            io::copy(&mut File::open(archive)?, entry.as_file_mut())?;
-            fs::create_dir_all(path.parent().unwrap_or(root))?;
-            entry.persist(&path).map(drop).map_err(|failure| failure.error)
-        };
-        if let Err(cause) = write() {
-            self.warn_once.call_once(|| {
-                let root = root.display();
-                Warning::StoreUnwritable
-                    .emit(format!("cannot write to the store `{root}`: {cause}"));
-            });
+        if let Err(cause) = write_entry(root, &path, key, facts, archive) {
+            let message = format!("cannot write to the store `{}`: {cause}", root.display());
+            self.warn_once.call_once(|| Warning::StoreUnwritable.emit(message));
         }
     }
 
@@ -140,40 +100,81 @@ impl Store {
         Some(self.root.as_ref()?.join(&key[..2]).join(&key[2..]))
     }
 
-    /// Removes the entries, and no other file. Returns how many there were, and their bytes.
-    pub fn clean(&self) -> Result<(usize, u64)> {
-        let is_hex = |name: &str, length| name.len() == length && hex::decode(name).is_ok();
-        let list = |folder: &Path| {
-            let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-            entries.map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry))
-        };
-        let (mut entries, mut bytes) = (0, 0);
-        for (shard, folder) in self.root.iter().flat_map(|root| list(root).collect::<Vec<_>>()) {
-            for (name, file) in list(&folder.path()) {
-                let is_entry = is_hex(&shard, 2) && is_hex(&name, 62);
-                if is_entry || (shard == INCOMING && name.starts_with(".tmp")) {
-                    bytes += file.metadata().map_or(0, |file| file.len());
-                    entries += usize::from(is_entry);
-                    match fs::remove_file(file.path()) {
-                        Err(gone) if gone.kind() == io::ErrorKind::NotFound => {}
-                        removed => removed.at("remove", file.path())?,
-                    }
+    /// Removes the entries, and no other file.
+    pub fn clean(&self) -> Result<Removed> {
+        let mut removed = Removed { entries: 0, bytes: 0 };
+        let Some(root) = &self.root else { return Ok(removed) };
+        for shard in list(root) {
+            for file in list(&shard.path()) {
+                let is_entry = is_named_in_hex(&shard, 2) && is_named_in_hex(&file, 62);
+                let is_unfinished = shard.file_name() == INCOMING && is_temporary(&file);
+                if !is_entry && !is_unfinished {
+                    continue;
+                }
+                removed.bytes += file.metadata().map_or(0, |file| file.len());
+                removed.entries += usize::from(is_entry);
+                match fs::remove_file(file.path()) {
+                    Err(gone) if gone.kind() == io::ErrorKind::NotFound => {}
+                    outcome => outcome.at("remove", file.path())?,
                 }
             }
         }
-        Ok((entries, bytes))
+        Ok(removed)
     }
 }
 
-fn read_facts(key: &Key, entry: &mut BufReader<File>) -> Option<Facts> {
-    let mut lines = entry.take(LONGEST_HEADER).lines();
-    let (seal, json) = (lines.next()?.ok()?, lines.next()?.ok()?);
-    serde_json::from_str(&json).ok().filter(|_| seal == key.seal(&json))
+fn write_entry(
+    root: &Path,
+    path: &Path,
+    key: &Key,
+    facts: &Facts,
+    archive: &Path,
+) -> io::Result<()> {
+    let incoming = root.join(INCOMING);
+    fs::create_dir_all(&incoming)?;
+    // The umask decides who else may use the store.
+    let anyone = fs::Permissions::from_mode(0o666);
+    let mut file = tempfile::Builder::new().permissions(anyone).tempfile_in(incoming)?;
+    file.write_all(entry::header(key, facts)?.as_bytes())?;
+    io::copy(&mut File::open(archive)?, file.as_file_mut())?;
+
+    fs::create_dir_all(path.parent().unwrap_or(root))?;
+    file.persist(path)?;
+    Ok(())
+}
+
+fn remove_abandoned(incoming: &Path) {
+    if incoming.is_symlink() {
+        return;
+    }
+    for file in list(incoming).filter(is_temporary) {
+        let modified = file.metadata().and_then(|metadata| metadata.modified());
+        let age = modified.ok().and_then(|time| time.elapsed().ok());
+        if age.is_some_and(|age| age > ABANDONED_AFTER) {
+            // Another run may have been quicker, or the store may be read-only.
+            let _ = fs::remove_file(file.path());
+        }
+    }
+}
+
+/// What cannot be listed counts as empty.
+fn list(folder: &Path) -> impl Iterator<Item = DirEntry> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten()
+}
+
+fn is_temporary(file: &DirEntry) -> bool {
+    file.file_name().to_string_lossy().starts_with(".tmp")
+}
+
+fn is_named_in_hex(file: &DirEntry, digits: usize) -> bool {
+    let name = file.file_name();
+    name.len() == digits && name.as_encoded_bytes().iter().all(u8::is_ascii_hexdigit)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::digest::Sha512;
 
     /// Spelt out, so that a change to the format fails here and gets a new version.
     #[test]

@@ -42,23 +42,27 @@ pub fn blocks(document: &Document, limits: &Limits) -> Result<Vec<Block>> {
             lines.push(line);
         }
     }
-    nest(&mut lines.into_iter().peekable(), 0).map_err(|(line, why)| document.fault_at(line, why))
+    nest(&mut lines.into_iter().peekable(), 0, document)
 }
 
 type Lines = std::iter::Peekable<std::vec::IntoIter<Line>>;
 
-fn nest(lines: &mut Lines, indent: usize) -> Result<Vec<Block>, (usize, &'static str)> {
+fn nest(lines: &mut Lines, indent: usize, document: &Document) -> Result<Vec<Block>> {
     let mut blocks = Vec::new();
     while let Some(line) = lines.next_if(|line| line.indent >= indent) {
         if line.indent > indent {
-            return Err((line.number, "the indentation is not a step of two spaces"));
+            return Err(
+                document.fault_at(line.number, "the indentation is not a step of two spaces")
+            );
         }
         if indent > 0 && line.keys.len() > 1 {
-            return Err((line.number, "only a top-level entry can have several names"));
+            return Err(
+                document.fault_at(line.number, "only a top-level entry can have several names")
+            );
         }
         let value = match line.value {
             Some(text) => Node::Text(text),
-            None => to_map(nest(lines, indent + 2)?),
+            None => to_map(nest(lines, indent + 2, document)?),
         };
         blocks.push(Block { line: line.number, keys: line.keys, value });
     }
@@ -86,13 +90,20 @@ fn read_line(number: usize, text: &str) -> Result<Option<Line>, &'static str> {
         rest = next;
         keys.push(take_word(&mut rest)?);
     }
-    let colon = rest.strip_prefix(':');
-    rest = colon.unwrap_or(rest);
-    let value = match (is_over(rest), colon) {
-        (true, Some(_)) => None,
-        (true, None) => return Err("a name has no value"),
-        (false, _) if rest.trim_start().starts_with('"') => Some(take_word(&mut rest)?),
-        (false, _) => std::mem::take(&mut rest).split(" #").next().map(|bare| bare.trim().into()),
+    let has_colon = rest.starts_with(':');
+    rest = rest.strip_prefix(':').unwrap_or(rest);
+    let value = if is_over(rest) {
+        if !has_colon {
+            return Err("a name has no value");
+        }
+        None
+    } else if rest.trim_start().starts_with('"') {
+        Some(take_word(&mut rest)?)
+    } else {
+        // A bare value runs to the end of the line, or to a comment.
+        let bare = rest.split_once(" #").map_or(rest, |(bare, _)| bare);
+        rest = "";
+        Some(bare.trim().to_owned())
     };
     if !is_over(rest) {
         return Err("text follows the value");

@@ -1,66 +1,9 @@
 //! Text files as people save them, turned into trees of values. Nothing here touches the disk.
 
 pub mod classic;
+mod document;
 mod node;
 pub mod yaml;
 
+pub use document::Document;
 pub use node::Node;
-
-use crate::error::{Error, Kind, Result};
-
-/// A file's text, with the name to call it by and the exit code that a fault in it earns.
-pub struct Document {
-    pub name: String,
-    pub text: String,
-    kind: Kind,
-}
-
-impl Document {
-    /// Decodes as Node does: a byte-order mark is dropped and bad UTF-8 becomes U+FFFD.
-    pub fn decode(name: impl Into<String>, bytes: &[u8], kind: Kind) -> Result<Self> {
-        let text = String::from_utf8_lossy(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes));
-        let document = Self { name: name.into(), text: text.into_owned(), kind };
-        if matches!(
-            bytes,
-            [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] | [1..=0xFF, 0, ..]
-        ) {
-            return Err(document.fault_at(1, "the file is UTF-16").hint("save it as UTF-8"));
-        }
-        let is_marker = |line: &str| line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>");
-        if let Some(index) = document.text.lines().position(is_marker) {
-            return Err(document
-                .fault_at(index + 1, "the file holds merge-conflict markers")
-                .hint("finish the merge and commit the result"));
-        }
-        Ok(document)
-    }
-
-    pub fn fault(&self, cause: impl std::fmt::Display) -> Error {
-        self.kind
-            .error(format!("cannot parse `{}`", self.name))
-            .cause(cause)
-            .hint(format!("correct `{}` there", self.name))
-    }
-
-    pub fn fault_at(&self, line: usize, cause: impl std::fmt::Display) -> Error {
-        self.fault(format!("{cause} at line {line}"))
-    }
-
-    pub fn json(&self) -> Result<serde_json::Value> {
-        serde_json::from_str(&self.text).map_err(|error| {
-            let line = self.text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-            let at_fault = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
-            let fault = self.fault(&error);
-            if at_fault.starts_with(['/', '#']) {
-                fault.hint("remove the comment: JSON has none")
-            } else {
-                fault
-            }
-        })
-    }
-
-    /// The line where `needle` first appears, for faults that are found after parsing.
-    pub fn line_of(&self, needle: &str) -> usize {
-        self.text.lines().position(|line| line.contains(needle)).map_or(1, |index| index + 1)
-    }
-}

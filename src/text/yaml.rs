@@ -10,7 +10,7 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::{Document, Node};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits::{Limit, Limits};
 
 /// The scanner's work is the depth of brackets times the length; this much takes about a second.
@@ -30,18 +30,26 @@ pub fn parse(document: &Document, limits: &Limits) -> Result<Node> {
         Shape::Scalar { null: true } => Ok(Node::Empty),
         shape => shape.deserialize(parser()),
     });
-    node.map_err(|error| {
-        let repeats = error.to_string().contains("repetition limit");
-        if let Some(limit) = budget.exceeded.get().or(repeats.then_some(limits.yaml_nodes)) {
-            return limit.exceeded(&subject());
+    node.map_err(|error| match budget.exceeded.get() {
+        Some(limit) => limit.exceeded(&subject()),
+        None if error.to_string().contains("repetition limit") => {
+            limits.yaml_nodes.exceeded(&subject())
         }
-        let line = error.location().map(|location| location.line());
-        match line.filter(|line| is_indented_with_tab(&document.text, *line)) {
-            Some(line) => document.fault_at(line, "a tab indents").hint("indent with spaces"),
-            None if error.to_string().contains(" at line ") => document.fault(error),
-            None => document.fault_at(line.unwrap_or_else(|| document.line_of("---")), error),
-        }
+        None => syntax_fault(document, &error),
     })
+}
+
+fn syntax_fault(document: &Document, error: &serde_yaml::Error) -> Error {
+    let line = error.location().map(|location| location.line());
+    match line {
+        Some(line) if is_indented_with_tab(&document.text, line) => {
+            document.fault_at(line, "a tab indents").hint("indent with spaces")
+        }
+        _ if error.to_string().contains(" at line ") => document.fault(error),
+        Some(line) => document.fault_at(line, error),
+        // The parser gives no place for a second document.
+        None => document.fault_at(document.line_of("---"), error),
+    }
 }
 
 fn is_indented_with_tab(text: &str, line: usize) -> bool {
@@ -54,7 +62,10 @@ fn check_before_scanning(text: &str, limits: &Limits) -> Result<(), Limit> {
     let (mut depth, mut brackets, mut separators, mut previous) = (0_u64, 0_u64, 0_u64, 0);
     for byte in text.bytes() {
         match byte {
-            b'[' | b'{' => (depth, brackets) = (depth + 1, brackets + 1),
+            b'[' | b'{' => {
+                depth += 1;
+                brackets += 1;
+            }
             b']' | b'}' => depth = depth.saturating_sub(1),
             b',' | b'\n' | b'\r' => separators += 1,
             b' ' | b'\t' if matches!(previous, b'-' | b':' | b'?') => separators += 1,
@@ -73,8 +84,11 @@ fn check_before_scanning(text: &str, limits: &Limits) -> Result<(), Limit> {
 }
 
 enum Shape {
-    Scalar { null: bool },
+    Scalar {
+        null: bool,
+    },
     List(Vec<Shape>),
+    /// Keys and values in turn.
     Map(Vec<Shape>),
 }
 

@@ -5,15 +5,13 @@ mod download;
 mod node;
 
 use std::collections::BTreeMap;
-use std::io::Write;
-use std::path::Path;
 
 pub use download::npm_registry;
 pub use node::Node;
 use serde_json::json;
 
 use crate::digest::Sha512;
-use crate::error::{Error, IoContext, Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::managers::yarn::variant::{Release, Variant};
 use crate::output::Draft;
 use crate::package::{Ident, Integrity, Version};
@@ -54,8 +52,7 @@ impl Toolchain {
     }
 
     fn berry(release: &Release, script: Vec<u8>, origin: &str) -> Result<Self> {
-        let mut content = Spool::new(usize::MAX, Path::new(""));
-        content.write_all(&script).at("read", origin)?;
+        let content = Spool::of(script.clone());
         check_pins(release, origin, |pin| pin.matches(&content).unwrap_or(false))?;
         let (version, sha512) = (release.version.clone(), Sha512::of(&script));
         Ok(Self { version, sha512, files: [(InnerPath::root().child("yarn.js"), script)].into() })

@@ -14,7 +14,6 @@ use super::resolution::Resolution;
 use crate::digest::Sha512;
 use crate::error::{Kind, Result};
 use crate::net::publishable;
-use crate::package::platform::AXES;
 use crate::secret;
 use crate::source::InnerPath;
 
@@ -111,7 +110,7 @@ fn details(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
     let mut axes: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for test in entry.conditions.iter().flat_map(|conditions| conditions.0.iter().flatten()) {
         let sign = if test.negated { "!" } else { "" };
-        axes.entry(AXES[test.axis]).or_default().push(format!("{sign}{}", test.value));
+        axes.entry(test.axis.name()).or_default().push(format!("{sign}{}", test.value));
     }
     for (axis, values) in axes {
         details[axis] = if let [value] = &values[..] { json!(value) } else { json!(values) };

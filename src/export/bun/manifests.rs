@@ -24,9 +24,7 @@ pub fn header(
 ) -> Result<Header> {
     let mut manifests = BTreeMap::new();
     for (index, folder) in graph.workspaces() {
-        let document = source.document(&folder.child("package.json"))?;
-        manifests
-            .insert(index, document.as_ref().map(Manifest::parse).transpose()?.unwrap_or_default());
+        manifests.insert(index, Manifest::read(source, folder)?.unwrap_or_default());
     }
     let (top, root) = (InnerPath::root(), &manifests[&graph.root]);
     let rules = Rules::new(graph, &manifests, project, edits)?;

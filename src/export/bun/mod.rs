@@ -82,7 +82,7 @@ fn warn_of_bundles(
     for (index, package) in graph.packages.iter().filter(|(_, it)| !it.dependencies.is_empty()) {
         let Some(archive) = &inventory.packages[*index].archive else { continue };
         let ident = &package.entry.locator.ident;
-        let (manifest, _) = berry::archive::manifest(&archive.file, ident, &source.limits)?;
+        let manifest = berry::archive::inspect(&archive.file, ident, &source.limits)?.manifest;
         let fields = ["bundleDependencies", "bundledDependencies"].map(|name| manifest.field(name));
         if fields.iter().any(|field| **field == true || field[0].is_string()) {
             Warning::BunBundledDependencies.emit(format!(

@@ -8,11 +8,11 @@ use url::Url;
 use crate::digest::Sha512;
 use crate::net::{RegistryUrl, publishable};
 use crate::output::record::LockfileSeal;
-use crate::package::{About, Manifest, Version};
+use crate::package::Version;
 use crate::request::Request;
 use crate::sbom::{self, Component, License, Sbom, purl};
+use crate::source::InnerPath;
 use crate::source::git;
-use crate::source::{InnerPath, Source};
 use crate::store::Facts;
 
 pub struct Inventory {
@@ -206,10 +206,4 @@ impl Patch {
             ),
         }
     }
-}
-
-/// What a local folder's manifest says. The target of a `link:` need not have a readable one.
-pub fn about_folder(source: &Source, folder: &InnerPath) -> About {
-    let bytes = source.read(&folder.child("package.json"), source.limits.file_size);
-    Manifest::lenient(&bytes.ok().flatten().unwrap_or_default()).about(false)
 }

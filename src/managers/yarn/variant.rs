@@ -55,7 +55,7 @@ impl Variant {
 
 pub fn detect(source: &Source, folder: &InnerPath, settings: &Settings) -> Result<Detected> {
     let path = folder.child("package.json");
-    let manifest = source.document(&path)?.as_ref().map(Manifest::parse).transpose()?;
+    let manifest = Manifest::read(source, folder)?;
     let mut pins =
         manifest.as_ref().map(|manifest| pins(manifest, &path)).transpose()?.unwrap_or_default();
     let is_yarn_3 = |version: &Version| version.major() == 3;

@@ -8,9 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use globset::{GlobBuilder, GlobMatcher};
 
 use crate::error::{Kind, Result};
-use crate::output::RECORD;
 use crate::package::Manifest;
-use crate::source::{InnerPath, Source};
+use crate::source::{DirEntry, InnerPath, Source};
 use crate::warning::Warning;
 
 const NEVER_ENTERED: [&str; 3] = ["node_modules", ".git", ".yarn"];
@@ -40,7 +39,7 @@ pub fn find(
     while let Some(parent) = pending.pop() {
         for folder in search.children(&parent, &found[&parent])? {
             if !found.contains_key(&folder)
-                && let Some(manifest) = read_manifest(source, &folder)?
+                && let Some(manifest) = Manifest::read(source, &folder)?
             {
                 found.insert(folder.clone(), manifest);
                 if matches!(rules, Rules::Berry { .. }) {
@@ -50,10 +49,6 @@ pub fn find(
         }
     }
     Ok(found)
-}
-
-pub fn read_manifest(source: &Source, folder: &InnerPath) -> Result<Option<Manifest>> {
-    source.document(&folder.child("package.json"))?.as_ref().map(Manifest::parse).transpose()
 }
 
 struct Search<'a> {
@@ -169,7 +164,7 @@ impl Search<'_> {
         wanted: impl Fn(&str) -> bool,
     ) -> Result<Vec<(InnerPath, bool)>> {
         let mut found = Vec::new();
-        for (name, kind) in self.source.list(folder)? {
+        for DirEntry { name, kind } in self.source.list(folder)? {
             if kind.is_file() || NEVER_ENTERED.contains(&name.as_str()) || !wanted(&name) {
                 continue;
             }
@@ -177,7 +172,7 @@ impl Search<'_> {
             let limit = self.source.limits.archive_entries;
             limit.check(self.steps, || format!("the number of folders that {subject} visits"))?;
             let child = folder.child(&name);
-            if self.source.has(&child.child(RECORD)) {
+            if self.source.is_output(&child) {
                 Warning::OutputInsideProject.emit(format!(
                     "{subject} covers the output `{child}`, and Yarn would take parts of it \
                      for workspaces: for the build, move or mount it outside the project"

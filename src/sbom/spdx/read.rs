@@ -1,58 +1,44 @@
+//! Reads an SPDX document. What the model has a place for is taken out, and the rest is carried.
+
 use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::{DOCUMENT, FORMAT, NAMED_LICENSE, ROOT, SPELLINGS, UNKNOWN, spdx_id};
+use super::terms::{DOCUMENT, FORMAT, NAMED_LICENSE, ROOT, SPELLINGS, UNKNOWN, spdx_id};
 use crate::package::Version;
 use crate::sbom::carried::{self, Object, exactly, take_items, take_text};
 use crate::sbom::model::{Component, License, Note, Sbom, Tool};
 
+/// These describe the one document, so a merge drops them.
+const IDENTITY: [&str; 6] =
+    ["SPDXID", "spdxVersion", "dataLicense", "name", "documentNamespace", "documentDescribes"];
+
+/// What each of the document's ids becomes.
+#[derive(Default)]
+struct Ids {
+    in_model: BTreeMap<String, String>,
+    /// In the SPDX that we would write.
+    written: BTreeMap<String, String>,
+}
+
+/// A relationship that the model can hold.
+enum Relation {
+    /// The writer states it again for every component.
+    Implied,
+    BuildTool(String),
+    DependsOn {
+        from: String,
+        to: String,
+    },
+}
+
 pub fn read(mut document: Object) -> Sbom {
     let mut sbom = Sbom::default();
-    let named_license = |license: &Value| {
-        let [id, name, _] = exactly(license, ["licenseId", "name", "extractedText"])?;
-        id.starts_with(NAMED_LICENSE).then_some((id, name))
-    };
-    let licenses = take_items(&mut document, "hasExtractedLicensingInfos", named_license);
-    let licenses: BTreeMap<_, _> = licenses.into_iter().collect();
-
-    // From the document's ids to the model's, and to the SPDX ids that we will write.
-    let (mut ids, mut spdx_ids) = (BTreeMap::new(), BTreeMap::new());
-    for mut package in take_items(&mut document, "packages", |package| package.as_object().cloned())
-    {
-        let id = take_text(&mut package, "SPDXID").unwrap_or_default();
-        if id.starts_with("SPDXRef-DocumentRoot-")
-            && package.get("name").is_some_and(|name| name == "")
-        {
-            spdx_ids.insert(id, ROOT.to_owned());
-            continue;
-        }
-        for component in components(package, &id, &licenses) {
-            let known = sbom.components.get(&component.id).unwrap_or(&component);
-            spdx_ids.entry(id.clone()).or_insert_with(|| spdx_id(known));
-            ids.entry(id.clone()).or_insert_with(|| component.id.clone());
-            sbom.add(component);
-        }
+    let ids = take_packages(&mut document, &mut sbom);
+    for relation in take_items(&mut document, "relationships", |item| relation(item, &ids)) {
+        relate(relation, &mut sbom);
     }
-    take_items(&mut document, "relationships", |relationship| {
-        let text = |field: &str| relationship[field].as_str();
-        let (from, to) = (text("spdxElementId")?, text("relatedSpdxElement")?);
-        let is_root = |id: &str| spdx_ids.get(id).is_some_and(|id| id == ROOT);
-        text("comment").is_none_or(str::is_empty).then_some(())?;
-        match text("relationshipType")? {
-            "DESCRIBES" if from == DOCUMENT && (is_root(to) || ids.contains_key(to)) => {}
-            "CONTAINS" if is_root(from) && ids.contains_key(to) => {}
-            "BUILD_TOOL_OF" if is_root(to) => {
-                sbom.components.get_mut(ids.get(from)?)?.is_build_tool = true;
-            }
-            "DEPENDS_ON" => {
-                sbom.components.get_mut(ids.get(from)?)?.depends_on.insert(ids.get(to)?.clone());
-            }
-            _ => return None,
-        }
-        Some(())
-    });
-    document.values_mut().for_each(|value| carried::rename(value, &spdx_ids, false));
+    carried::rename_references(&mut document, &ids.written);
 
     if let Some(Value::Object(creation)) = document.get_mut("creationInfo") {
         sbom.tools.extend(take_items(creation, "creators", |creator| tool(creator.as_str()?)));
@@ -60,13 +46,75 @@ pub fn read(mut document: Object) -> Sbom {
         carried::drop_empty(creation);
     }
     sbom.properties.extend(take_items(&mut document, "annotations", property));
-    for identity in
-        ["SPDXID", "spdxVersion", "dataLicense", "name", "documentNamespace", "documentDescribes"]
-    {
-        document.remove(identity);
+    for field in IDENTITY {
+        document.remove(field);
     }
     carried::add_rest(&mut sbom.properties, FORMAT, document);
     sbom
+}
+
+fn take_packages(document: &mut Object, sbom: &mut Sbom) -> Ids {
+    let licenses = take_items(document, "hasExtractedLicensingInfos", named_license);
+    let licenses = BTreeMap::from_iter(licenses);
+
+    let mut ids = Ids::default();
+    for mut package in take_items(document, "packages", |package| package.as_object().cloned()) {
+        let id = take_text(&mut package, "SPDXID").unwrap_or_default();
+        let is_nameless = package.get("name").is_some_and(|name| name == "");
+        if is_nameless && id.starts_with("SPDXRef-DocumentRoot-") {
+            ids.written.insert(id, ROOT.to_owned());
+            continue;
+        }
+        for component in components(package, &id, &licenses) {
+            let known = sbom.components.get(&component.id).unwrap_or(&component);
+            ids.written.entry(id.clone()).or_insert_with(|| spdx_id(known));
+            ids.in_model.entry(id.clone()).or_insert_with(|| component.id.clone());
+            sbom.add(component);
+        }
+    }
+    ids
+}
+
+/// The id and the name of a licence that we defined.
+fn named_license(license: &Value) -> Option<(String, String)> {
+    let [id, name, _] = exactly(license, ["licenseId", "name", "extractedText"])?;
+    id.starts_with(NAMED_LICENSE).then_some((id, name))
+}
+
+fn relation(relationship: &Value, ids: &Ids) -> Option<Relation> {
+    let text = |field: &str| relationship[field].as_str();
+    if text("comment").is_some_and(|comment| !comment.is_empty()) {
+        return None;
+    }
+    let from = text("spdxElementId")?;
+    let to = text("relatedSpdxElement")?;
+    let is_root = |id: &str| ids.written.get(id).is_some_and(|id| id == ROOT);
+    let component = |id: &str| ids.in_model.get(id).cloned();
+    match text("relationshipType")? {
+        "DESCRIBES" if from == DOCUMENT && (is_root(to) || component(to).is_some()) => {
+            Some(Relation::Implied)
+        }
+        "CONTAINS" if is_root(from) && component(to).is_some() => Some(Relation::Implied),
+        "BUILD_TOOL_OF" if is_root(to) => Some(Relation::BuildTool(component(from)?)),
+        "DEPENDS_ON" => Some(Relation::DependsOn { from: component(from)?, to: component(to)? }),
+        _ => None,
+    }
+}
+
+fn relate(relation: Relation, sbom: &mut Sbom) {
+    match relation {
+        Relation::Implied => {}
+        Relation::BuildTool(id) => {
+            if let Some(component) = sbom.components.get_mut(&id) {
+                component.is_build_tool = true;
+            }
+        }
+        Relation::DependsOn { from, to } => {
+            if let Some(component) = sbom.components.get_mut(&from) {
+                component.depends_on.insert(to);
+            }
+        }
+    }
 }
 
 /// One for each of the package's purls.
@@ -91,27 +139,39 @@ fn components(
         notes: take_items(&mut package, "annotations", note).into_iter().collect(),
         ..Component::default()
     };
-    package.retain(|field, value| {
-        let text = value.as_str().unwrap_or_default();
-        match field.as_str() {
-            "filesAnalyzed" if *value == false => {}
-            "downloadLocation" | "licenseDeclared" if text == UNKNOWN => {}
-            "sourceInfo"
-                if text.split(';').all(|url| url.starts_with("http") && !url.contains(' ')) =>
-            {
-                component.proxies.extend(text.split(';').map(str::to_owned));
-            }
-            "licenseDeclared" => match (licenses.get(text), License::parse(text)) {
-                (Some(name), _) => component.license = Some(License::Name(name.clone())),
-                (None, expression @ License::Expression(_)) => component.license = Some(expression),
-                (None, License::Name(_)) => return true,
-            },
-            _ => return true,
-        }
-        false
+    component.proxies.extend(take_proxies(&mut package));
+    component.license = take_license(&mut package, licenses);
+
+    // The writer puts these back where nothing else is known.
+    package.retain(|field, value| match field.as_str() {
+        "filesAnalyzed" => *value != false,
+        "downloadLocation" | "licenseDeclared" => *value != UNKNOWN,
+        _ => true,
     });
     carried::add_rest(&mut component.properties, FORMAT, package);
     ids.into_iter().map(|id| Component { id, ..component.clone() }).collect()
+}
+
+/// `sourceInfo` is free text, so it is taken only if it is a list of URLs.
+fn take_proxies(package: &mut Object) -> Vec<String> {
+    let text = package.get("sourceInfo").and_then(Value::as_str).unwrap_or_default();
+    let urls: Vec<_> = text.split(';').map(str::to_owned).collect();
+    if !urls.iter().all(|url| url.starts_with("http") && !url.contains(' ')) {
+        return Vec::new();
+    }
+    package.remove("sourceInfo");
+    urls
+}
+
+fn take_license(package: &mut Object, named: &BTreeMap<String, String>) -> Option<License> {
+    let text = package.get("licenseDeclared")?.as_str()?;
+    let license = match (named.get(text), License::parse(text)) {
+        (Some(name), _) => License::Name(name.clone()),
+        (None, expression @ License::Expression(_)) => expression,
+        (None, License::Name(_)) => return None,
+    };
+    package.remove("licenseDeclared");
+    Some(license)
 }
 
 fn hash(checksum: &Value) -> Option<(String, String)> {
@@ -134,8 +194,10 @@ fn note(annotation: &Value) -> Option<Note> {
 /// `Tool: name-1.2.3`
 fn tool(creator: &str) -> Option<Tool> {
     let text = creator.strip_prefix("Tool: ")?;
-    let split = text.rsplit_once('-').filter(|(_, version)| Version::parse(version).is_some());
-    let (name, version) =
-        split.map_or((text, None), |(name, version)| (name, Some(version.to_owned())));
-    Some(Tool { name: name.to_owned(), version, vendor: None })
+    Some(match text.rsplit_once('-') {
+        Some((name, version)) if Version::parse(version).is_some() => {
+            Tool { name: name.to_owned(), version: Some(version.to_owned()), vendor: None }
+        }
+        _ => Tool { name: text.to_owned(), version: None, vendor: None },
+    })
 }

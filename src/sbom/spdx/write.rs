@@ -1,8 +1,10 @@
+//! Writes the model as an SPDX document.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use super::{DOCUMENT, FORMAT, NAMED_LICENSE, ROOT, SPELLINGS, UNKNOWN, spdx_id};
+use super::terms::{DOCUMENT, FORMAT, NAMED_LICENSE, ROOT, SPELLINGS, UNKNOWN, spdx_id};
 use crate::digest::Sha512;
 use crate::sbom::Heading;
 use crate::sbom::carried::{self, without_empty};
@@ -13,7 +15,13 @@ const NO_DATE: &str = "1970-01-01T00:00:00Z";
 
 pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
     let date = heading.timestamp.as_deref().unwrap_or(NO_DATE);
-    let root = json!({"SPDXID": ROOT, "name": "", "versionInfo": "", "downloadLocation": UNKNOWN, "filesAnalyzed": false});
+    let root = json!({
+        "SPDXID": ROOT,
+        "name": "",
+        "versionInfo": "",
+        "downloadLocation": UNKNOWN,
+        "filesAnalyzed": false,
+    });
     let packages = sbom.components.values().map(|component| package(component, date));
     let mut document = json!({
         "SPDXID": DOCUMENT,
@@ -37,23 +45,21 @@ pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
 }
 
 fn creators(sbom: &Sbom) -> Vec<String> {
-    let tools = sbom.tools.iter().map(|tool| match &tool.version {
-        Some(version) => format!("Tool: {}-{version}", tool.name),
-        None => format!("Tool: {}", tool.name),
-    });
-    let vendors = sbom
-        .tools
-        .iter()
-        .filter_map(|tool| Some(format!("Organization: {}", tool.vendor.as_ref()?)));
-    tools.collect::<BTreeSet<_>>().into_iter().chain(vendors.collect::<BTreeSet<_>>()).collect()
+    let mut tools = BTreeSet::new();
+    let mut vendors = BTreeSet::new();
+    for tool in &sbom.tools {
+        tools.insert(match &tool.version {
+            Some(version) => format!("Tool: {}-{version}", tool.name),
+            None => format!("Tool: {}", tool.name),
+        });
+        if let Some(vendor) = &tool.vendor {
+            vendors.insert(format!("Organization: {vendor}"));
+        }
+    }
+    tools.into_iter().chain(vendors).collect()
 }
 
 fn package(component: &Component, date: &str) -> Value {
-    let checksum = |(algorithm, hex): &(String, String)| {
-        let spelling = SPELLINGS.iter().find(|(cyclonedx, _)| cyclonedx == algorithm);
-        json!({"algorithm": spelling.map_or(algorithm.as_str(), |pair| pair.1), "checksumValue": hex})
-    };
-    let purl = |purl| json!({"referenceCategory": "PACKAGE-MANAGER", "referenceType": "purl", "referenceLocator": purl});
     let proxies = component.proxies.iter().map(String::as_str).collect::<Vec<_>>().join(";");
     let mut object = json!({
         "SPDXID": spdx_id(component),
@@ -72,12 +78,16 @@ fn package(component: &Component, date: &str) -> Value {
     let is_marked_by =
         |tool: &&str| properties.iter().any(|(name, _)| *name == format!("{tool}:found_by"));
     let tool = ["hermeto", "cachi2"].into_iter().find(is_marked_by).unwrap_or("prefetch");
-    let properties = properties.iter().map(|(name, value)| property(tool, date, name, value));
-    let notes = component
-        .notes
-        .iter()
-        .map(|Note { annotator, timestamp, text }| annotation(annotator, timestamp, text));
-    append(&mut object["annotations"], properties.chain(notes).collect());
+
+    let mut annotations = Vec::new();
+    for (name, value) in properties {
+        annotations.push(property(tool, date, name, value));
+    }
+    for Note { annotator, timestamp, text } in &component.notes {
+        annotations.push(annotation(annotator, timestamp, text));
+    }
+    append(&mut object["annotations"], annotations);
+
     if object["downloadLocation"].is_null() {
         object["downloadLocation"] = json!(UNKNOWN);
     }
@@ -85,6 +95,20 @@ fn package(component: &Component, date: &str) -> Value {
         object["filesAnalyzed"] = json!(false);
     }
     without_empty(object)
+}
+
+fn checksum((algorithm, hex): &(String, String)) -> Value {
+    let spelling = SPELLINGS.iter().find(|(cyclonedx, _)| cyclonedx == algorithm);
+    let algorithm = spelling.map_or(algorithm.as_str(), |(_, spdx)| spdx);
+    json!({"algorithm": algorithm, "checksumValue": hex})
+}
+
+fn purl(purl: &str) -> Value {
+    json!({
+        "referenceCategory": "PACKAGE-MANAGER",
+        "referenceType": "purl",
+        "referenceLocator": purl,
+    })
 }
 
 fn append(list: &mut Value, items: Vec<Value>) {
@@ -105,11 +129,15 @@ fn annotation(annotator: &str, date: &str, comment: &str) -> Value {
     let time = humantime::parse_rfc3339_weak(date.trim_end_matches("+00:00"));
     let date =
         time.map_or(date.to_owned(), |time| humantime::format_rfc3339_seconds(time).to_string());
-    json!({"annotator": annotator, "annotationDate": date, "annotationType": "OTHER", "comment": comment})
+    json!({
+        "annotator": annotator,
+        "annotationDate": date,
+        "annotationType": "OTHER",
+        "comment": comment,
+    })
 }
 
 fn relationships(sbom: &Sbom) -> Vec<Value> {
-    let relate = |from: &str, kind: &str, to: &str| json!({"spdxElementId": from, "relationshipType": kind, "relatedSpdxElement": to});
     let ids: BTreeMap<_, _> = sbom.components.iter().map(|(id, c)| (id, spdx_id(c))).collect();
     let mut all = vec![relate(DOCUMENT, "DESCRIBES", ROOT)];
     for (component, id) in sbom.components.values().zip(ids.values()) {
@@ -122,6 +150,10 @@ fn relationships(sbom: &Sbom) -> Vec<Value> {
         all.extend(targets.map(|target| relate(id, "DEPENDS_ON", target)));
     }
     all
+}
+
+fn relate(from: &str, kind: &str, to: &str) -> Value {
+    json!({"spdxElementId": from, "relationshipType": kind, "relatedSpdxElement": to})
 }
 
 fn named_licenses(sbom: &Sbom) -> Value {

@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::limits::Limits;
 use crate::managers::yarn::inventory::Archive;
 use crate::package::audit::{Findings, Promise};
-use crate::package::platform::{AXES, Conditions, Test};
+use crate::package::platform::{Axis, Conditions, Test};
 use crate::package::registry::Release;
 use crate::package::{Manifest, Range, Version, split_descriptor};
 use crate::pipeline::Context;
@@ -119,8 +119,8 @@ impl Audit {
                 kind => matches!(kind, Reference::Tarball { .. }),
             };
             if is_tarball {
-                let (manifest, _) =
-                    archive::manifest(&archive.file, &entry.locator.ident, &self.limits)?;
+                let manifest =
+                    archive::inspect(&archive.file, &entry.locator.ident, &self.limits)?.manifest;
                 self.check_manifest(entry, &manifest, false);
             }
         }
@@ -149,13 +149,13 @@ impl Audit {
         let locked = [
             single("version", Some(version(&entry.version))),
             single("linkType", entry.fields.get("linkType").text().map(str::to_owned)),
-            single("conditions", entry.conditions.as_ref().map(spell)),
+            single("conditions", entry.conditions.as_ref().map(Conditions::to_string)),
         ];
         let conditions = conditions(manifest, self.lockfile_version);
         let published = [
             single("version", Some(version(manifest.text("version").unwrap_or("0.0.0")))),
             single("linkType", Some("hard".to_owned())),
-            single("conditions", (!conditions.0.is_empty()).then(|| spell(&conditions))),
+            single("conditions", (!conditions.0.is_empty()).then(|| conditions.to_string())),
         ];
         findings.compare(
             label,
@@ -297,27 +297,23 @@ fn flags(meta: &Value) -> BTreeMap<String, String> {
 
 fn conditions(manifest: &Manifest, lockfile_version: u64) -> Conditions {
     // Yarn 3.1 began to record `os` and `cpu`, and 3.2 `libc`.
-    let axes = match lockfile_version {
+    let axes: &[Axis] = match lockfile_version {
         ..=4 => &[],
-        5 => &AXES[..2],
-        _ => &AXES[..],
+        5 => &[Axis::Os, Axis::Cpu],
+        _ => &Axis::ALL,
     };
-    let group = |(axis, name): (usize, &&str)| {
-        let test = |text: &str| {
+    let mut groups = Vec::new();
+    for &axis in axes {
+        let mut tests = Vec::new();
+        let listed = manifest.field(axis.name()).as_array().into_iter().flatten();
+        for text in listed.filter_map(Value::as_str) {
             let value = text.trim_start_matches('!');
-            Test { axis, value: value.to_owned(), negated: (text.len() - value.len()) % 2 == 1 }
-        };
-        let tests: Vec<_> =
-            manifest.field(name).as_array()?.iter().filter_map(Value::as_str).map(test).collect();
-        Some(tests).filter(|tests| !tests.is_empty())
-    };
-    Conditions(axes.iter().enumerate().filter_map(group).collect())
-}
-
-fn spell(conditions: &Conditions) -> String {
-    let test = |test: &Test| {
-        format!("{}{}={}", if test.negated { "!" } else { "" }, AXES[test.axis], test.value)
-    };
-    let group = |tests: &Vec<Test>| tests.iter().map(test).collect::<Vec<_>>().join(" | ");
-    conditions.0.iter().map(group).collect::<Vec<_>>().join(" & ")
+            let negations = text.len() - value.len();
+            tests.push(Test { axis, value: value.to_owned(), negated: negations % 2 == 1 });
+        }
+        if !tests.is_empty() {
+            groups.push(tests);
+        }
+    }
+    Conditions(groups)
 }

@@ -8,7 +8,7 @@ use super::graph::Graph;
 use super::locator::{Locator, PatchSource, Patches, Reference};
 use super::policy::Places;
 use crate::error::Result;
-use crate::managers::yarn::inventory::{self, Archive, Inventory, Origin, Package, Patch};
+use crate::managers::yarn::inventory::{Archive, Inventory, Origin, Package, Patch};
 use crate::package::About;
 use crate::source::Source;
 
@@ -59,7 +59,7 @@ pub fn inventory(
             (_, None) => {
                 let path = places.of(locator)?;
                 if let (None, Some(folder)) = (&archive, &path) {
-                    about = inventory::about_folder(source, folder);
+                    about = About::folder(source, folder);
                 }
                 Origin::Local(path)
             }

@@ -25,7 +25,7 @@ use crate::limits::Limit;
 use crate::package::tarball::Tarball;
 use crate::sandbox::Sandbox;
 use crate::scratch::Scratch;
-use crate::source::{self, InnerPath, Source};
+use crate::source::{self, DirEntry, InnerPath, OpenFile, Source};
 use crate::spool::Spool;
 use crate::toolchain::{Node, Toolchain};
 
@@ -187,7 +187,8 @@ impl Copier<'_> {
 
     /// Returns the file's size.
     fn file(&self, path: &InnerPath, limit: Limit) -> Result<u64> {
-        let (file, metadata) = self.source.file(path, limit)?.ok_or_else(|| missing(path))?;
+        let OpenFile { file, metadata } =
+            self.source.file(path, limit)?.ok_or_else(|| missing(path))?;
         let write = || -> io::Result<u64> {
             self.target.create_dir_all(path.parent().unwrap_or_default())?;
             let mut copy = self.target.create(path)?;
@@ -217,7 +218,7 @@ impl Copier<'_> {
                 // The umask would otherwise show in the folder's hash.
                 .and_then(|()| self.target.set_permissions(&folder, Permissions::from_mode(0o755)))
                 .at("create", self.root.join(&folder))?;
-            for (name, kind) in self.source.list(&folder)? {
+            for DirEntry { name, kind } in self.source.list(&folder)? {
                 let path = folder.child(&name);
                 entries += 1;
                 limits

@@ -23,7 +23,7 @@ pub async fn refuse(
             let ignores =
                 String::from_utf8_lossy(ignores.as_deref().unwrap_or_default()).into_owned();
             ignores.lines().any(|line| line.starts_with('!') && line.contains(".yarn/cache"))
-                && source.list(&cache)?.iter().any(|(name, _)| is_zip(name))
+                && source.list(&cache)?.iter().any(|entry| is_zip(&entry.name))
         };
         if is_committed {
             return Err(refusal(&cache));

@@ -57,7 +57,7 @@ impl Graph {
             if let Some((range, path)) = place(entry, &mut resolver, source, project)? {
                 // Yarn goes by a `file:` folder's manifest, not by the lockfile's copy of it.
                 if let (false, Some(manifest)) =
-                    (range.starts_with("link:"), workspaces::read_manifest(source, &path)?)
+                    (range.starts_with("link:"), Manifest::read(source, &path)?)
                 {
                     (user.folder, dependencies) = (path.clone(), manifest.runtime_dependencies());
                 }

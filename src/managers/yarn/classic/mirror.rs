@@ -8,7 +8,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::lockfile::{Download, Entry, Resolved};
 use super::{MIRROR, Project, audit};
 use crate::error::{IoContext, Kind, Result};
-use crate::managers::yarn::inventory::{self, Archive, Inventory, Origin, Package, Supply};
+use crate::managers::yarn::inventory::{Archive, Inventory, Origin, Package, Supply};
 use crate::net::RegistryUrl;
 use crate::package::registry::{Location, refuse_unlisted_hosts};
 use crate::package::tarball::Tarball;
@@ -198,7 +198,7 @@ impl Project {
             });
             let mut about = match (&archive, path) {
                 (Some(archive), _) => archive.facts.about.clone(),
-                (None, Some(path)) => inventory::about_folder(source, path),
+                (None, Some(path)) => About::folder(source, path),
                 (None, None) => About::default(),
             };
             let origin = match download {

@@ -7,7 +7,9 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use url::Url;
 
 use crate::error::{Error, Kind, Result};
-use crate::net::{Credential, HostGlob, Login, Pem, ProjectRules, RegistryUrl, Transport};
+use crate::net::{
+    Credential, HostGlob, HostRule, Login, Pem, ProjectRules, Proxies, RegistryUrl, Transport,
+};
 use crate::package::Ident;
 use crate::request::variables::PassedVariables;
 use crate::secret::Secret;
@@ -199,7 +201,7 @@ impl<'a> Table<'a> {
             self.text(key).or(self.text("proxy")).filter(|url| *url != "false").map(Secret::new)
         };
         let default = Transport {
-            proxies: [proxy("proxy"), proxy("https-proxy")],
+            proxies: Proxies { http: proxy("proxy"), https: proxy("https-proxy") },
             roots: self.pem("", "ca")?,
             identity: self.identity("")?,
             accepts_any_certificate: self.text("strict-ssl") == Some("false"),
@@ -210,7 +212,9 @@ impl<'a> Table<'a> {
                 .strip_prefix("//")
                 .and_then(|rest| HostGlob::parse(rest.split(['/', ':']).next()?));
             let transport = Transport { identity: self.identity(prefix)?, ..default.clone() };
-            by_host.extend(host.map(|host| (host, transport)));
+            if let Some(hosts) = host {
+                by_host.push(HostRule { hosts, transport });
+            }
         }
         // Old lockfiles are full of plain HTTP, which Classic allows and their hashes make safe.
         Ok(ProjectRules {

@@ -55,15 +55,16 @@ macro_rules! deflate_with {
                 let length = |bytes: &[u8]| c_uint::try_from(bytes.len()).map_err(io::Error::other);
                 // SAFETY: the stream is initialised, and zlib has read all of `piece` when the loop ends.
                 unsafe {
-                    ((*stream).next_in, (*stream).avail_in) =
-                        (piece.as_ptr().cast_mut(), length(piece)?)
-                };
+                    (*stream).next_in = piece.as_ptr().cast_mut();
+                    (*stream).avail_in = length(piece)?;
+                }
                 loop {
                     // SAFETY: zlib writes at most `avail_out` bytes, which is the buffer's length.
                     let (status, unused) = unsafe {
-                        ((*stream).avail_out, (*stream).next_out) =
-                            (length(&buffer)?, buffer.as_mut_ptr());
-                        ($zlib::deflate(stream, flush), (*stream).avail_out as usize)
+                        (*stream).avail_out = length(&buffer)?;
+                        (*stream).next_out = buffer.as_mut_ptr();
+                        let status = $zlib::deflate(stream, flush);
+                        (status, (*stream).avail_out as usize)
                     };
                     if ![Z_OK, Z_STREAM_END, Z_BUF_ERROR].contains(&status) {
                         return Err(io::Error::other("zlib cannot compress"));

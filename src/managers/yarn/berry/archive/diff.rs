@@ -9,43 +9,46 @@ pub struct FileDiff<'a> {
     /// The versions of the package that this part is for; only built-in patches have it.
     pub only_for: Option<&'a str>,
     pub path: Option<&'a str>,
-
-    pub is_deletion: bool,
-    /// Set if the file is new: whether it is executable.
-    pub creation: Option<bool>,
+    pub change: Change,
     pub hunks: Vec<Hunk<'a>>,
     has_git_line: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Change {
+    #[default]
+    Edit,
+    Create {
+        executable: bool,
+    },
+    Delete,
 }
 
 pub struct Hunk<'a> {
     /// Where it lies in the new file, counted from 1.
     start: usize,
-    /// Each with its ` `, `-` or `+`.
-    lines: Vec<(u8, &'a str)>,
+    lines: Vec<Line<'a>>,
+    /// Whether the file had no line break at its end.
     old_ends_bare: bool,
     new_ends_bare: bool,
 }
 
+#[derive(Clone, Copy)]
+enum Line<'a> {
+    Context(&'a str),
+    Removed(&'a str),
+    Added(&'a str),
+}
+
 pub fn parse(text: &str) -> Option<Vec<FileDiff<'_>>> {
-    let (mut files, mut file) = (Vec::new(), FileDiff::default());
+    let mut files = Vec::new();
+    let mut file = FileDiff::default();
     for line in text.strip_suffix('\n').unwrap_or(text).split('\n') {
-        let marker = line.bytes().next().unwrap_or(b' ');
+        let could_be_in_hunk = line.is_empty() || line.starts_with([' ', '-', '+', '\\']);
         if line.starts_with("@@") {
-            let start =
-                line.split_once(" +")?.1.split([',', ' ']).next()?.parse::<usize>().ok()?.max(1);
-            file.hunks.push(Hunk {
-                start,
-                lines: Vec::new(),
-                old_ends_bare: false,
-                new_ends_bare: false,
-            });
-        } else if let (Some(hunk), b' ' | b'-' | b'+' | b'\\') = (file.hunks.last_mut(), marker) {
-            match (marker, hunk.lines.last()) {
-                (b'\\', Some((b'-', _))) => hunk.old_ends_bare = true,
-                (b'\\', Some((b'+', _))) => hunk.new_ends_bare = true,
-                (b'\\', _) => {}
-                _ => hunk.lines.push((marker, line.get(1..).unwrap_or_default())),
-            }
+            file.hunks.push(Hunk::open(line)?);
+        } else if could_be_in_hunk && let Some(hunk) = file.hunks.last_mut() {
+            hunk.read_line(line);
         } else {
             if !file.hunks.is_empty() || (file.has_git_line && line.starts_with("diff --git ")) {
                 files.push(std::mem::take(&mut file));
@@ -66,70 +69,123 @@ impl<'a> FileDiff<'a> {
             self.path = paths.split_once(" b/").map(|(_, to)| to);
         } else if let Some(path) = value("+++ b/") {
             self.path = Some(path);
-        } else if let Some(mode) = value("new file mode ") {
-            self.creation = Some(mode.ends_with("755"));
+        } else if let Some(range) = value("semver exclusivity ") {
+            self.only_for = Some(range);
+        } else if value("deleted file mode ").is_some() {
+            self.change = Change::Delete;
+        } else if let Some(mode) = value("new file mode ")
+            && self.change != Change::Delete
+        {
+            self.change = Change::Create { executable: mode.ends_with("755") };
         }
-        self.only_for = value("semver exclusivity ").or(self.only_for);
-
-        self.is_deletion |= value("deleted file mode ").is_some();
     }
 
     pub fn created_text(&self) -> String {
         let Some(hunk) = self.hunks.first() else { return String::new() };
-        let lines: Vec<_> = hunk.lines.iter().map(|(_, line)| *line).collect();
+        let lines: Vec<_> = hunk.lines.iter().copied().map(Line::text).collect();
         lines.join("\n") + if hunk.new_ends_bare { "" } else { "\n" }
     }
 
-    /// Each hunk goes to the nearest place where it fits, looking up before down.
     pub fn apply(&self, text: &str) -> Option<String> {
         let old: Vec<_> = text.split('\n').collect();
         let mut new = Vec::with_capacity(old.len());
-        let (mut copied, mut drift, mut budget) = (0, 0_isize, MOST_COMPARISONS);
-        let mut ending = (false, false);
+        // How many old lines have been dealt with.
+        let mut done = 0;
+        // How far the hunks so far lay from where they said.
+        let mut drift = 0_isize;
+        let mut budget = MOST_COMPARISONS;
         for hunk in &self.hunks {
-            let expected: Vec<_> = hunk
-                .lines
-                .iter()
-                .filter(|(marker, _)| *marker != b'+')
-                .map(|(_, line)| line.trim_end())
-                .collect();
-            let guess = hunk.start.saturating_add_signed(drift).max(copied);
-            let mut fits = |at: &usize| {
-                let candidates =
-                    old.get(*at..at.saturating_add(expected.len())).unwrap_or_default();
-                let equal = candidates
-                    .iter()
-                    .zip(&expected)
-                    .take_while(|(a, b)| a.trim_end() == **b)
-                    .count();
-                budget = budget.saturating_sub(equal + 1);
-                budget == 0 || (*at <= old.len() && equal == expected.len())
-            };
-            let start = guess.min(old.len());
-            let places = (0..=old.len()).flat_map(|distance| {
-                [start.checked_sub(distance).filter(|at| *at >= copied), Some(start + distance)]
-            });
-            let at = places.flatten().find(&mut fits).filter(|_| budget > 0)?;
-            drift = drift.checked_add(at.checked_signed_diff(guess)?)?;
-            new.extend(&old[copied..at]);
-            copied = at;
-            for (marker, line) in &hunk.lines {
-                match marker {
-                    b'+' => new.push(*line),
-                    b' ' => new.push(old[copied]),
-                    _ => {}
+            let guess = hunk.start.saturating_add_signed(drift).max(done);
+            let place = hunk.find_place(&old, guess, done, &mut budget)?;
+            drift = drift.checked_add(place.checked_signed_diff(guess)?)?;
+
+            new.extend(&old[done..place]);
+            done = place;
+            for line in &hunk.lines {
+                match line {
+                    Line::Added(text) => new.push(*text),
+                    Line::Removed(_) => done += 1,
+                    Line::Context(_) => {
+                        new.push(old[done]);
+                        done += 1;
+                    }
                 }
-                copied += usize::from(*marker != b'+');
             }
-            ending = (hunk.old_ends_bare, hunk.new_ends_bare);
         }
-        new.extend(&old[copied..]);
-        match ending {
-            (true, false) => new.push(""),
-            (false, true) => drop(new.pop()),
-            _ => {}
+        new.extend(&old[done..]);
+
+        if let Some(last) = self.hunks.last() {
+            if last.old_ends_bare && !last.new_ends_bare {
+                new.push("");
+            } else if last.new_ends_bare && !last.old_ends_bare {
+                new.pop();
+            }
         }
         Some(new.join("\n"))
+    }
+}
+
+impl<'a> Hunk<'a> {
+    /// `header` is `@@ -1,2 +3,4 @@`.
+    fn open(header: &str) -> Option<Self> {
+        let (_, new_lines) = header.split_once(" +")?;
+        let start: usize = new_lines.split([',', ' ']).next()?.parse().ok()?;
+        Some(Self {
+            start: start.max(1),
+            lines: Vec::new(),
+            old_ends_bare: false,
+            new_ends_bare: false,
+        })
+    }
+
+    fn read_line(&mut self, line: &'a str) {
+        let text = line.get(1..).unwrap_or_default();
+        match line.bytes().next() {
+            Some(b'-') => self.lines.push(Line::Removed(text)),
+            Some(b'+') => self.lines.push(Line::Added(text)),
+            // `\ No newline at end of file` speaks of the line before it.
+            Some(b'\\') => match self.lines.last() {
+                Some(Line::Removed(_)) => self.old_ends_bare = true,
+                Some(Line::Added(_)) => self.new_ends_bare = true,
+                Some(Line::Context(_)) | None => {}
+            },
+            _ => self.lines.push(Line::Context(text)),
+        }
+    }
+
+    /// The place nearest to `guess` where the hunk fits, looking up before down, and not before
+    /// `earliest`. Each line that is compared is paid for from `budget`.
+    fn find_place(
+        &self,
+        old: &[&str],
+        guess: usize,
+        earliest: usize,
+        budget: &mut usize,
+    ) -> Option<usize> {
+        let old_lines = self.lines.iter().filter(|line| !matches!(line, Line::Added(_)));
+        let expected: Vec<_> = old_lines.map(|line| line.text().trim_end()).collect();
+        let guess = guess.min(old.len());
+        for distance in 0..=old.len() {
+            let above = guess.checked_sub(distance).filter(|place| *place >= earliest);
+            for place in above.into_iter().chain([guess + distance]) {
+                let actual =
+                    old.get(place..place.saturating_add(expected.len())).unwrap_or_default();
+                let equal =
+                    actual.iter().zip(&expected).take_while(|(a, b)| a.trim_end() == **b).count();
+                *budget = budget.checked_sub(equal + 1).filter(|left| *left > 0)?;
+                if place <= old.len() && equal == expected.len() {
+                    return Some(place);
+                }
+            }
+        }
+        None
+    }
+}
+
+impl<'a> Line<'a> {
+    fn text(self) -> &'a str {
+        let (Self::Context(text) | Self::Removed(text) | Self::Added(text)) = self;
+        text
     }
 }
 

@@ -3,14 +3,11 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::Made;
-use super::zip::Packed;
-use crate::error::{Error, Result};
+use super::recipe::Stop;
+use super::zip::{FOLDER, Packed, SYMLINK};
+use crate::error::Result;
 use crate::limits::Limits;
 use crate::package::Ident;
-
-pub const FOLDER: u32 = 0o040_755;
-pub const SYMLINK: u32 = 0o120_777;
 
 pub fn file_mode(executable: bool) -> u32 {
     if executable { 0o100_755 } else { 0o100_644 }
@@ -31,34 +28,8 @@ pub enum Content {
     Packed(Packed),
 }
 
-pub enum Stop {
-    LeftToYarn(&'static str),
-    Failed(Error),
-}
-
-impl From<&'static str> for Stop {
-    fn from(reason: &'static str) -> Self {
-        Self::LeftToYarn(reason)
-    }
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
-
-impl Stop {
-    pub fn settle(self) -> Result<Made> {
-        match self {
-            Self::LeftToYarn(reason) => Ok(Made::Nothing(reason)),
-            Self::Failed(error) => Err(error),
-        }
-    }
-}
-
 /// Paths given to it are relative to the package's folder.
-pub struct Layout {
+pub(super) struct Layout {
     prefix: String,
     limits: Limits,
     /// A removed entry leaves a gap, so that the positions stay valid.
@@ -81,7 +52,7 @@ impl Layout {
     pub fn add_folder(&mut self, path: &str) -> Result<(), Stop> {
         let name = self.add_ancestors(path)?;
         if self.positions.contains_key(&name) {
-            return Err("a folder is listed after it exists".into());
+            return Err(Stop::LeftToYarn("a folder is listed after it exists"));
         }
         self.push(name, FOLDER, Content::Plain(0..0))
     }
@@ -92,33 +63,34 @@ impl Layout {
         match self.positions.get(&name).and_then(|at| self.entries[*at].as_mut()) {
             None => self.push(name, mode, content),
             Some(entry) if mode == SYMLINK || [FOLDER, SYMLINK].contains(&entry.mode) => {
-                Err("a member replaces one of another kind".into())
+                Err(Stop::LeftToYarn("a member replaces one of another kind"))
             }
             Some(entry) => {
-                (entry.mode, entry.content) = (mode, content);
+                entry.mode = mode;
+                entry.content = content;
                 Ok(())
             }
         }
     }
 
     pub fn file(&self, path: &str) -> Result<&Entry, Stop> {
-        let entry = self.entries[self.position(path)?].as_ref();
-        Ok(entry
-            .filter(|entry| ![FOLDER, SYMLINK].contains(&entry.mode))
-            .ok_or("a patch names no regular file")?)
+        match &self.entries[self.position(path)?] {
+            Some(entry) if ![FOLDER, SYMLINK].contains(&entry.mode) => Ok(entry),
+            _ => Err(Stop::LeftToYarn("a patch names no regular file")),
+        }
     }
 
     pub fn remove(&mut self, path: &str) -> Result<(), Stop> {
         let at = self.position(path)?;
-        self.entries[at].take().map(|entry| self.positions.remove(&entry.name));
+        if let Some(entry) = self.entries[at].take() {
+            self.positions.remove(&entry.name);
+        }
         Ok(())
     }
 
     fn position(&self, path: &str) -> Result<usize, Stop> {
-        Ok(*self
-            .positions
-            .get(&format!("{}/{path}", self.prefix))
-            .ok_or("a patch names a missing file")?)
+        let name = format!("{}/{path}", self.prefix);
+        self.positions.get(&name).copied().ok_or(Stop::LeftToYarn("a patch names a missing file"))
     }
 
     /// Returns the entry's own full name.
@@ -129,7 +101,7 @@ impl Layout {
         for ancestor in ancestors {
             match self.positions.get(ancestor).and_then(|at| self.entries[*at].as_ref()) {
                 Some(entry) if entry.mode == FOLDER => break,
-                Some(_) => return Err("a member lies under a file or a symlink".into()),
+                Some(_) => return Err(Stop::LeftToYarn("a member lies under a file or a symlink")),
                 None => missing.push(ancestor),
             }
         }

@@ -3,11 +3,13 @@
 use std::fs::File;
 use std::io::{self, BufWriter};
 use std::ops::Range;
+use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::layout::{Content, Entry, FOLDER, Stop};
-use super::zip::{self, Packed};
-use super::{Recipe, deflate};
+use super::deflate;
+use super::layout::{Content, Entry};
+use super::recipe::{Recipe, Stop};
+use super::zip::{self, FOLDER, Item, Packed};
 use crate::digest::{CHUNK, Hashing, Sha512};
 use crate::error::IoContext;
 use crate::managers::yarn::berry::cache_key::Compression;
@@ -20,84 +22,105 @@ const IN_MEMORY: usize = 4 << 20;
 /// Past its first buffer, libzip no longer checks whether deflate made a file larger.
 const STORED_IF_NO_SMALLER: u64 = 8192;
 
-/// One thread's output, and what it made of each entry.
-type Share = (Spool, Vec<(usize, Packed)>);
+/// A file that is still to be compressed.
+struct Job {
+    /// Its place in the zip.
+    position: usize,
+    bytes: Range<u64>,
+}
+
+/// One thread's work.
+struct Share {
+    deflated: Spool,
+    /// By place in the zip.
+    done: Vec<(usize, Packed)>,
+}
 
 /// `plain` holds the bytes of [`Content::Plain`], and `base` those of [`Content::Packed`].
-pub fn write(
-    entries: Vec<&Entry>,
+pub(super) fn write(
+    entries: &[&Entry],
     plain: &Spool,
     base: Option<&Spool>,
     recipe: &Recipe,
 ) -> Result<Sha512, Stop> {
     let level = match recipe.cache_key.compression {
         Compression::Level(2..=4) if recipe.cache_key.is_yarn_4 => {
-            return Err("no library matches Yarn at this level".into());
+            return Err(Stop::LeftToYarn("no library matches Yarn at this level"));
         }
         Compression::Level(level) => level,
         Compression::Mixed => 9,
     };
-    let files = entries.iter().enumerate().filter_map(|(at, entry)| match &entry.content {
-        Content::Plain(bytes) if entry.mode != FOLDER => Some((at, bytes.clone())),
-        Content::Plain(_) | Content::Packed(_) => None,
-    });
-    let shares = compress_all(files.collect(), plain, level, recipe)
-        .at("write a temporary file in", &recipe.work)?;
 
-    let mut bodies: Vec<_> = entries
-        .iter()
-        .map(|entry| match &entry.content {
-            Content::Packed(packed) => (packed.clone(), base.unwrap_or(plain)),
-            Content::Plain(_) => (Packed::default(), plain),
-        })
-        .collect();
-    for (output, done) in &shares {
-        for (at, packed) in done {
-            bodies[*at] = (packed.clone(), if packed.deflated { output } else { plain });
+    let mut items = Vec::new();
+    let mut jobs = Vec::new();
+    for (position, Entry { name, mode, content }) in entries.iter().enumerate() {
+        let mut item = Item { name, mode: *mode, packed: Packed::default(), data: plain };
+        match content {
+            Content::Packed(packed) => {
+                item.packed = packed.clone();
+                item.data = base.unwrap_or(plain);
+            }
+            Content::Plain(_) if *mode == FOLDER => {}
+            Content::Plain(bytes) => jobs.push(Job { position, bytes: bytes.clone() }),
+        }
+        items.push(item);
+    }
+
+    let shares =
+        compress_all(jobs, plain, level, recipe).at("write a temporary file in", &recipe.work)?;
+    for share in &shares {
+        for (position, packed) in &share.done {
+            items[*position].packed = packed.clone();
+            if packed.deflated {
+                items[*position].data = &share.deflated;
+            }
         }
     }
-    let write = || {
-        let mut file = BufWriter::with_capacity(CHUNK, Hashing::new(File::create(&recipe.target)?));
-        let items = entries
-            .into_iter()
-            .zip(&bodies)
-            .map(|(entry, (packed, spool))| (entry, packed, *spool));
-        zip::write(items, level, &mut file)?;
-        file.into_inner()?.finish()
-    };
-    match write() {
+
+    match write_file(&items, level, &recipe.target) {
         Err(error) if error.kind() == io::ErrorKind::Unsupported => {
-            Err("the zip is too large".into())
+            Err(Stop::LeftToYarn("the zip is too large"))
         }
         written => Ok(written.at("write", &recipe.target)?),
     }
 }
 
+fn write_file(items: &[Item<'_>], level: u8, target: &Path) -> io::Result<Sha512> {
+    let mut file = BufWriter::with_capacity(CHUNK, Hashing::new(File::create(target)?));
+    zip::write(items, level, &mut file)?;
+    file.into_inner()?.finish()
+}
+
 fn compress_all(
-    mut files: Vec<(usize, Range<u64>)>,
+    mut jobs: Vec<Job>,
     plain: &Spool,
     level: u8,
     recipe: &Recipe,
 ) -> io::Result<Vec<Share>> {
+    let size = |job: &Job| job.bytes.end - job.bytes.start;
     // Largest first, so that no thread is left alone with one at the end.
-    files.sort_by_key(|(_, bytes)| std::cmp::Reverse(bytes.end - bytes.start));
-    let total: u64 = files.iter().map(|(_, bytes)| bytes.end - bytes.start).sum();
+    jobs.sort_by_key(|job| std::cmp::Reverse(size(job)));
+    let total: u64 = jobs.iter().map(size).sum();
     let worthwhile = usize::try_from(total / WORTH_A_THREAD).unwrap_or(usize::MAX);
-    let threads = if level == 0 { 1 } else { cores().min(files.len()).min(worthwhile) };
+    let threads = if level == 0 { 1 } else { cores().min(jobs.len()).min(worthwhile) };
+
     let next = AtomicUsize::new(0);
     let work = || -> io::Result<Share> {
-        let (mut output, mut done) = (Spool::new(IN_MEMORY, &recipe.work), Vec::new());
-        while let Some((at, bytes)) = files.get(next.fetch_add(1, Ordering::Relaxed)) {
-            done.push((*at, compress(plain, bytes.clone(), level, recipe, &mut output)?));
+        let mut share = Share { deflated: Spool::new(IN_MEMORY, &recipe.work), done: Vec::new() };
+        while let Some(job) = jobs.get(next.fetch_add(1, Ordering::Relaxed)) {
+            let packed = compress(plain, job.bytes.clone(), level, recipe, &mut share.deflated)?;
+            share.done.push((job.position, packed));
         }
-        Ok((output, done))
+        Ok(share)
     };
     std::thread::scope(|scope| {
         let helpers: Vec<_> = (1..threads).map(|_| scope.spawn(work)).collect();
-        let join = |helper: std::thread::ScopedJoinHandle<'_, _>| {
-            helper.join().map_err(|_| io::Error::other("a thread failed"))?
-        };
-        std::iter::once(work()).chain(helpers.into_iter().map(join)).collect()
+        let mut shares = vec![work()?];
+        for helper in helpers {
+            let share = helper.join().map_err(|_| io::Error::other("a thread failed"))?;
+            shares.push(share?);
+        }
+        Ok(shares)
     })
 }
 

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use super::diff::{self, FileDiff};
-use super::layout::{self, Content, Layout, Stop};
-use super::{Made, Recipe, append, pack, zip};
+use super::diff::{self, Change, FileDiff};
+use super::layout::{self, Content, Layout};
+use super::recipe::{Made, Recipe, Stop};
+use super::{pack, zip};
 use crate::digest::Sha512;
 use crate::error::{IoContext, Result};
 use crate::package::{Ident, Range, Version};
@@ -27,7 +28,7 @@ pub fn patch(
         layout: Layout::new(&recipe.ident, recipe.limits),
         recipe,
     };
-    patching.run(base_ident, patches, version).map_or_else(Stop::settle, |hash| Ok(Made::Zip(hash)))
+    Made::of(patching.run(base_ident, patches, version))
 }
 
 struct Patching<'a> {
@@ -47,31 +48,30 @@ impl Patching<'_> {
         self.copy_sorted(base_ident)?;
         for text in patches {
             let text = text.replace("\r\n", "\n").replace('\r', "\n");
-            let applies = |file: &&FileDiff<'_>| {
-                let fits = |(range, version)| {
-                    Range::parse(range).is_some_and(|range| range.allows_loosely(version))
-                };
-                file.only_for.zip(version).is_none_or(fits)
-            };
-            let files = diff::parse(&text).ok_or("a patch is malformed")?;
-            files.iter().filter(applies).try_for_each(|file| self.apply(file))?;
+            for file in diff::parse(&text).ok_or(Stop::LeftToYarn("a patch is malformed"))? {
+                if is_meant_for(&file, version) {
+                    self.apply(&file)?;
+                }
+            }
         }
-        pack::write(self.layout.entries(), &self.changed, Some(&self.base), self.recipe)
+        pack::write(&self.layout.entries(), &self.changed, Some(&self.base), self.recipe)
     }
 
     /// Yarn copies the package folder by folder, each sorted as JavaScript sorts strings.
     fn copy_sorted(&mut self, base_ident: &Ident) -> Result<(), Stop> {
         let prefix = format!("node_modules/{base_ident}/");
-        let mut entries = zip::list(&self.base).map_err(|_| "the base zip is unusual")?;
+        let mut entries =
+            zip::list(&self.base).map_err(|_| Stop::LeftToYarn("the base zip is unusual"))?;
         let in_utf16 = |part: &str| part.encode_utf16().collect::<Vec<_>>();
         entries.sort_by_cached_key(|entry| {
             entry.name.split_terminator('/').map(in_utf16).collect::<Vec<_>>()
         });
-        for entry in &entries {
-            match entry.name.strip_prefix(&prefix).map(|path| (path, path.strip_suffix('/'))) {
-                None | Some(("", _)) => {}
-                Some((_, Some(folder))) => self.layout.add_folder(folder)?,
-                Some((path, None)) => self.layout.add_file(path, entry.mode, entry.content())?,
+        for entry in entries {
+            let Some(path) = entry.name.strip_prefix(&prefix) else { continue };
+            if let Some(folder) = path.strip_suffix('/') {
+                self.layout.add_folder(folder)?;
+            } else if !path.is_empty() {
+                self.layout.add_file(path, entry.mode, Content::Packed(entry.packed))?;
             }
         }
         Ok(())
@@ -80,30 +80,44 @@ impl Patching<'_> {
     /// A change of mode alone has no effect in Yarn, and it cannot rename at all.
     fn apply(&mut self, file: &FileDiff<'_>) -> Result<(), Stop> {
         let path = file.path.unwrap_or_default();
+        match file.change {
+            Change::Delete => self.layout.remove(path),
+            Change::Create { executable } => {
+                self.write(path, layout::file_mode(executable), &file.created_text())
+            }
+            Change::Edit if file.hunks.is_empty() => Ok(()),
+            Change::Edit => {
+                let entry = self.layout.file(path)?;
+                let old = self.read(&entry.content)?;
+                let new = file.apply(&old).ok_or(Stop::LeftToYarn("a hunk does not fit"))?;
+                self.write(path, entry.mode, &new)
+            }
+        }
+    }
 
-        let (mode, text) = if file.is_deletion {
-            return self.layout.remove(path);
-        } else if let Some(executable) = file.creation {
-            (layout::file_mode(executable), file.created_text())
-        } else if file.hunks.is_empty() {
-            return Ok(());
-        } else {
-            let entry = self.layout.file(path)?;
-            let bytes = match &entry.content {
-                Content::Packed(packed) if packed.size > LARGEST_FILE => {
-                    return Err("a patched file is too large".into());
-                }
-                Content::Packed(packed) => packed.unpack(&self.base),
-                Content::Plain(bytes) => self.changed.read(bytes.clone()),
-            };
-            let bytes = bytes.at("read a temporary file in", &self.recipe.work)?;
-            (entry.mode, file.apply(&String::from_utf8_lossy(&bytes)).ok_or("a hunk does not fit")?)
+    fn read(&self, content: &Content) -> Result<String, Stop> {
+        let bytes = match content {
+            Content::Packed(packed) if packed.size > LARGEST_FILE => {
+                return Err(Stop::LeftToYarn("a patched file is too large"));
+            }
+            Content::Packed(packed) => packed.unpack(&self.base),
+            Content::Plain(bytes) => self.changed.read(bytes.clone()),
         };
-        let bytes = append(&mut self.changed, text.as_bytes(), &self.recipe.work)?;
-        self.recipe
-            .limits
+        let bytes = bytes.at("read a temporary file in", &self.recipe.work)?;
+        Ok(String::from_utf8_lossy(&bytes).into_owned())
+    }
+
+    fn write(&mut self, path: &str, mode: u32, text: &str) -> Result<(), Stop> {
+        let Recipe { work, limits, .. } = self.recipe;
+        let bytes = self.changed.append(text.as_bytes()).at("write a temporary file in", work)?;
+        limits
             .unpacked_size
             .check(self.changed.len(), || "the size of the patched files".to_owned())?;
         self.layout.add_file(path, mode, Content::Plain(bytes))
     }
+}
+
+fn is_meant_for(file: &FileDiff<'_>, version: Option<&Version>) -> bool {
+    let (Some(range), Some(version)) = (file.only_for, version) else { return true };
+    Range::parse(range).is_some_and(|range| range.allows_loosely(version))
 }

@@ -3,8 +3,10 @@
 use std::io::{self, Read, Write};
 use std::ops::Range;
 
-use super::layout::{Content, Entry, FOLDER};
 use crate::spool::Spool;
+
+pub const FOLDER: u32 = 0o040_755;
+pub const SYMLINK: u32 = 0o120_777;
 
 const LOCAL_HEADER: &[u8] = b"PK\x03\x04";
 const CENTRAL_HEADER: &[u8] = b"PK\x01\x02";
@@ -14,7 +16,8 @@ const ZIP64_LOCATOR: &[u8] = b"PK\x06\x07";
 /// Unix, and version 6.3 of the format.
 const MADE_BY: u16 = 0x033F;
 /// 1984-06-22 21:50:00, in DOS form.
-const TIME_AND_DATE: [u16; 2] = [0xAE40, 0x08D6];
+const TIME_AND_DATE: u32 = 0x08D6_AE40;
+const ZIP64_VERSION: u16 = 45;
 const DEFLATED: u16 = 8;
 const UTF8_NAME: u16 = 0x0800;
 
@@ -40,25 +43,34 @@ impl Packed {
     }
 }
 
+/// An entry that is ready to be written.
+pub(super) struct Item<'a> {
+    pub name: &'a str,
+    pub mode: u32,
+    pub packed: Packed,
+    /// What `packed.bytes` points into.
+    pub data: &'a Spool,
+}
+
+/// Builds a header, in little-endian order.
 #[derive(Default)]
 struct Fields(Vec<u8>);
 
 impl Fields {
-    fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
+    fn bytes(&mut self, bytes: &[u8]) {
         self.0.extend_from_slice(bytes);
-        self
     }
 
-    fn u16s(&mut self, values: &[u16]) -> &mut Self {
-        values.iter().fold(self, |fields, value| fields.bytes(&value.to_le_bytes()))
+    fn u16(&mut self, value: u16) {
+        self.bytes(&value.to_le_bytes());
     }
 
-    fn u32s(&mut self, values: &[u32]) -> &mut Self {
-        values.iter().fold(self, |fields, value| fields.bytes(&value.to_le_bytes()))
+    fn u32(&mut self, value: u32) {
+        self.bytes(&value.to_le_bytes());
     }
 
-    fn u64s(&mut self, values: &[u64]) -> &mut Self {
-        values.iter().fold(self, |fields, value| fields.bytes(&value.to_le_bytes()))
+    fn u64(&mut self, value: u64) {
+        self.bytes(&value.to_le_bytes());
     }
 }
 
@@ -70,44 +82,66 @@ fn narrow(value: u64) -> io::Result<u32> {
         .ok_or(io::ErrorKind::Unsupported.into())
 }
 
-pub(super) fn write<'a>(
-    items: impl Iterator<Item = (&'a Entry, &'a Packed, &'a Spool)>,
-    level: u8,
-    output: &mut impl Write,
-) -> io::Result<()> {
-    let (mut directory, mut offset, mut count) = (Fields::default(), 0, 0);
-    for (entry, packed, spool) in items {
-        let (shared, name) = (shared_fields(entry, packed, level)?, entry.name.as_bytes());
-        let local = [LOCAL_HEADER, &shared.0, name].concat();
+pub(super) fn write(items: &[Item<'_>], level: u8, output: &mut impl Write) -> io::Result<()> {
+    let mut directory = Fields::default();
+    let mut offset = 0;
+    for item in items {
+        let shared = shared_fields(item, level)?;
+        let local = [LOCAL_HEADER, &shared.0, item.name.as_bytes()].concat();
         output.write_all(&local)?;
-        spool.visit(packed.bytes.clone(), |piece| output.write_all(piece))?;
-        directory.bytes(CENTRAL_HEADER).u16s(&[MADE_BY]).bytes(&shared.0).u16s(&[0, 0, 0]);
-        directory.u32s(&[entry.mode << 16, narrow(offset)?]).bytes(name);
-        offset += local.len() as u64 + (packed.bytes.end - packed.bytes.start);
-        count += 1;
+        item.data.visit(item.packed.bytes.clone(), |piece| output.write_all(piece))?;
+
+        directory.bytes(CENTRAL_HEADER);
+        directory.u16(MADE_BY);
+        directory.bytes(&shared.0);
+        directory.u16(0); // the comment's length
+        directory.u16(0); // the disk
+        directory.u16(0); // internal attributes
+        directory.u32(item.mode << 16);
+        directory.u32(narrow(offset)?);
+        directory.bytes(item.name.as_bytes());
+        offset += local.len() as u64 + (item.packed.bytes.end - item.packed.bytes.start);
     }
-    let size = directory.0.len() as u64;
-    let short_count = u16::try_from(count).unwrap_or_else(|_| {
-        directory
-            .bytes(ZIP64_END)
-            .u64s(&[44])
-            .u16s(&[45, 45])
-            .u32s(&[0, 0])
-            .u64s(&[count, count, size, offset]);
-        directory.bytes(ZIP64_LOCATOR).u32s(&[0]).u64s(&[offset + size]).u32s(&[1]);
-        u16::MAX
-    });
-    directory
-        .bytes(END)
-        .u16s(&[0, 0, short_count, short_count])
-        .u32s(&[narrow(size)?, narrow(offset)?])
-        .u16s(&[0]);
-    output.write_all(&directory.0)
+    output.write_all(&directory.0)?;
+    output.write_all(&end_records(items.len() as u64, offset, directory.0.len() as u64)?.0)
+}
+
+/// What follows a directory of `count` entries and `size` bytes, which starts at `offset`.
+fn end_records(count: u64, offset: u64, size: u64) -> io::Result<Fields> {
+    let mut end = Fields::default();
+    if count > u64::from(u16::MAX) {
+        end.bytes(ZIP64_END);
+        end.u64(44); // the size of the rest of this record
+        end.u16(ZIP64_VERSION); // made by
+        end.u16(ZIP64_VERSION); // needed
+        end.u32(0); // this disk
+        end.u32(0); // the directory's disk
+        end.u64(count); // on this disk
+        end.u64(count);
+        end.u64(size);
+        end.u64(offset);
+
+        end.bytes(ZIP64_LOCATOR);
+        end.u32(0); // the record's disk
+        end.u64(offset + size);
+        end.u32(1); // the number of disks
+    }
+    let count = u16::try_from(count).unwrap_or(u16::MAX);
+    end.bytes(END);
+    end.u16(0); // this disk
+    end.u16(0); // the directory's disk
+    end.u16(count); // on this disk
+    end.u16(count);
+    end.u32(narrow(size)?);
+    end.u32(narrow(offset)?);
+    end.u16(0); // the comment's length
+    Ok(end)
 }
 
 /// The part that an entry's local and central headers have in common.
-fn shared_fields(entry: &Entry, packed: &Packed, level: u8) -> io::Result<Fields> {
-    let name = entry.name.as_bytes();
+fn shared_fields(item: &Item<'_>, level: u8) -> io::Result<Fields> {
+    let packed = &item.packed;
+    let name = item.name.as_bytes();
     let is_text = name.iter().all(|byte| *byte >= b' ' || b"\t\r\n".contains(byte));
     let effort = match level {
         1 | 2 if packed.deflated => 0x0004,
@@ -115,16 +149,19 @@ fn shared_fields(entry: &Entry, packed: &Packed, level: u8) -> io::Result<Fields
         _ => 0,
     };
     let flags = effort | if is_text && !name.is_ascii() { UTF8_NAME } else { 0 };
-    let needed = if packed.deflated || entry.mode == FOLDER { 20 } else { 10 };
+    let needed = if packed.deflated || item.mode == FOLDER { 20 } else { 10 };
     let name_length = u16::try_from(name.len()).map_err(|_| io::ErrorKind::Unsupported)?;
+
     let mut fields = Fields::default();
-    fields.u16s(&[needed, flags, if packed.deflated { DEFLATED } else { 0 }]).u16s(&TIME_AND_DATE);
-    fields.u32s(&[
-        packed.crc,
-        narrow(packed.bytes.end - packed.bytes.start)?,
-        narrow(packed.size)?,
-    ]);
-    fields.u16s(&[name_length, 0]);
+    fields.u16(needed);
+    fields.u16(flags);
+    fields.u16(if packed.deflated { DEFLATED } else { 0 });
+    fields.u32(TIME_AND_DATE);
+    fields.u32(packed.crc);
+    fields.u32(narrow(packed.bytes.end - packed.bytes.start)?);
+    fields.u32(narrow(packed.size)?);
+    fields.u16(name_length);
+    fields.u16(0); // the extra field's length
     Ok(fields)
 }
 
@@ -134,46 +171,47 @@ pub struct Listed {
     pub packed: Packed,
 }
 
-impl Listed {
-    pub(super) fn content(&self) -> Content {
-        Content::Packed(self.packed.clone())
-    }
-}
-
 /// The entries of a zip that we or Yarn wrote.
 pub fn list(zip: &Spool) -> io::Result<Vec<Listed>> {
     const END_SIZE: u64 = 22;
     const CENTRAL_SIZE: usize = 46;
     const LOCAL_SIZE: u64 = 30;
     let invalid = || io::Error::from(io::ErrorKind::InvalidData);
-    let u16_at = |bytes: &[u8], at: usize| u16::from_le_bytes([bytes[at], bytes[at + 1]]);
-    let u32_at = |bytes: &[u8], at: usize| {
-        u32::from(u16_at(bytes, at)) | u32::from(u16_at(bytes, at + 2)) << 16
-    };
 
     let end = zip.read(zip.len().checked_sub(END_SIZE).ok_or_else(invalid)?..zip.len())?;
-    let (size, start) = (u64::from(u32_at(&end, 12)), u64::from(u32_at(&end, 16)));
+    let size = u64::from(u32_at(&end, 12));
+    let start = u64::from(u32_at(&end, 16));
     let directory = zip.read(start..start + size)?;
-    let (mut rest, mut entries) = (&directory[..], Vec::new());
+
+    let mut rest = &directory[..];
+    let mut entries = Vec::new();
     while let Some((header, tail)) = rest.split_at_checked(CENTRAL_SIZE) {
-        let (name, tail) = tail.split_at_checked(u16_at(header, 28).into()).ok_or_else(invalid)?;
-        let extras = usize::from(u16_at(header, 30)) + usize::from(u16_at(header, 32));
-        rest = tail
-            .get(extras..)
-            .filter(|_| header.starts_with(CENTRAL_HEADER))
-            .ok_or_else(invalid)?;
-        let data = u64::from(u32_at(header, 42)) + LOCAL_SIZE + name.len() as u64;
-        let packed = Packed {
-            deflated: u16_at(header, 10) == DEFLATED,
-            crc: u32_at(header, 16),
-            size: u32_at(header, 24).into(),
-            bytes: data..data + u64::from(u32_at(header, 20)),
-        };
-        entries.push(Listed {
-            name: String::from_utf8_lossy(name).into_owned(),
-            mode: u32_at(header, 38) >> 16,
-            packed,
-        });
+        if !header.starts_with(CENTRAL_HEADER) {
+            return Err(invalid());
+        }
+        let method = u16_at(header, 10);
+        let crc = u32_at(header, 16);
+        let packed_size = u64::from(u32_at(header, 20));
+        let size = u64::from(u32_at(header, 24));
+        let name_length = usize::from(u16_at(header, 28));
+        let extra_and_comment = usize::from(u16_at(header, 30)) + usize::from(u16_at(header, 32));
+        let mode = u32_at(header, 38) >> 16;
+        let local_header = u64::from(u32_at(header, 42));
+
+        let (name, tail) = tail.split_at_checked(name_length).ok_or_else(invalid)?;
+        rest = tail.get(extra_and_comment..).ok_or_else(invalid)?;
+        let data = local_header + LOCAL_SIZE + name.len() as u64;
+        let packed =
+            Packed { deflated: method == DEFLATED, crc, size, bytes: data..data + packed_size };
+        entries.push(Listed { name: String::from_utf8_lossy(name).into_owned(), mode, packed });
     }
     Ok(entries)
+}
+
+fn u16_at(bytes: &[u8], at: usize) -> u16 {
+    u16::from_le_bytes([bytes[at], bytes[at + 1]])
+}
+
+fn u32_at(bytes: &[u8], at: usize) -> u32 {
+    u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
 }

@@ -131,9 +131,8 @@ impl Engine<'_> {
             if expected.is_some_and(|expected| expected != sha512) {
                 return Err(wrong);
             }
-            let (manifest, has_binding_gyp) =
-                archive::manifest(&recipe.target, &recipe.ident, &recipe.limits)?;
-            let facts = Facts { sha512, tarball, about: manifest.about(has_binding_gyp) };
+            let zip = archive::inspect(&recipe.target, &recipe.ident, &recipe.limits)?;
+            let facts = Facts { sha512, tarball, about: zip.manifest.about(zip.has_binding_gyp) };
             store.keep(key.as_ref(), &facts, &recipe.target);
             Ok(facts)
         });

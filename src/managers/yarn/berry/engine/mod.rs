@@ -240,7 +240,7 @@ fn accept(made: Made, expected: Option<Sha512>, recipe: &Recipe) -> Result<Optio
             return Ok(Some(hash));
         }
         Made::Zip(_) => "our zip does not match the checksum",
-        Made::Nothing(reason) => reason,
+        Made::LeftToYarn(reason) => reason,
     };
     tracing::debug!("leaving `{}` to Yarn: {reason}", recipe.ident);
     if recipe.target.exists() {

@@ -6,7 +6,7 @@ use super::{Node, Settings};
 use crate::error::{Kind, Result};
 use crate::managers::yarn::berry::cache_key::{CacheKey, Compression};
 use crate::package::Version;
-use crate::package::platform::{AXES, Platform};
+use crate::package::platform::{Axis, Platform};
 use crate::source::InnerPath;
 
 /// More combinations than real machines have.
@@ -149,22 +149,20 @@ fn supported_architectures(settings: &Settings<'_>) -> Result<Vec<Platform>> {
     }
     for current in [Platform::any_linux(), Platform::host()] {
         let mut combinations = vec![current.clone()];
-        for (index, axis) in AXES.into_iter().enumerate() {
-            let values = settings.list(&[SETTING, axis])?;
+        for axis in Axis::ALL {
+            let values = settings.list(&[SETTING, axis.name()])?;
+            if values.is_empty() {
+                continue;
+            }
             if combinations.len() * values.len() > MOST_PLATFORMS {
                 return Err(settings.invalid(&[SETTING], "it lists too many values"));
             }
-            let with = |platform: &Platform, value: &String| {
-                let mut platform = platform.clone();
-                platform.0[index] =
-                    if value == "current" { current.0[index].clone() } else { Some(value.clone()) };
-                platform
-            };
-            if !values.is_empty() {
-                combinations = combinations
-                    .iter()
-                    .flat_map(|p| values.iter().map(|value| with(p, value)))
-                    .collect();
+            for platform in std::mem::take(&mut combinations) {
+                for value in &values {
+                    let value =
+                        if value == "current" { current.get(axis) } else { Some(value.as_str()) };
+                    combinations.push(platform.clone().with(axis, value));
+                }
             }
         }
         platforms.extend(combinations);

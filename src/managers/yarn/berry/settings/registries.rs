@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::{Defaults, Settings};
 use crate::error::Result;
-use crate::net::{Credential, HostGlob, Login, Pem, ProjectRules, RegistryUrl, Transport};
+use crate::net::{
+    Credential, HostGlob, HostRule, Login, Pem, ProjectRules, RegistryUrl, Transport,
+};
 use crate::package::Ident;
 use crate::package::registry::Registry;
 use crate::request::network::OperatorNetwork;
@@ -169,7 +171,9 @@ fn rules(settings: &Settings<'_>, source: &Source) -> Result<ProjectRules> {
     let mut by_host = Vec::new();
     for pattern in patterns {
         let transport = transport(settings, source, &["networkSettings", pattern], &default)?;
-        by_host.extend(HostGlob::parse(pattern).map(|glob| (glob, transport)));
+        if let Some(hosts) = HostGlob::parse(pattern) {
+            by_host.push(HostRule { hosts, transport });
+        }
     }
     let plain_http = settings.list(&["unsafeHttpWhitelist"])?;
     Ok(ProjectRules {
@@ -193,7 +197,8 @@ fn transport(
         Ok(Some(Pem::new(path.to_string(), bytes)))
     };
     let mut transport = outer.clone();
-    for (proxy, name) in transport.proxies.iter_mut().zip(["httpProxy", "httpsProxy"]) {
+    let proxies = &mut transport.proxies;
+    for (name, proxy) in [("httpProxy", &mut proxies.http), ("httpsProxy", &mut proxies.https)] {
         let key = under(parent, name);
         if !settings.node(&key).is_empty() {
             *proxy = settings.text(&key)?.map(Secret::new);

@@ -1,0 +1,12 @@
+//! How long a request may take.
+
+use std::time::Duration;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    pub connect: Duration,
+    pub read: Duration,
+    /// For one download, retries included.
+    pub total: Duration,
+    pub retries: u64,
+}

@@ -1,0 +1,8 @@
+//! CycloneDX 1.6.
+
+mod read;
+mod terms;
+mod write;
+
+pub use read::read;
+pub use write::write;

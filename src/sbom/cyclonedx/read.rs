@@ -1,0 +1,170 @@
+//! Reads a CycloneDX document. What the model has a place for is taken out, and the rest is carried.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::terms::{FORMAT, ORGANIZATION, PROXY, default_type};
+use crate::sbom::carried::{self, Object, exactly, take_items, take_text};
+use crate::sbom::model::{Component, License, Note, Sbom, Tool};
+
+/// These describe the one document, so a merge drops them.
+const IDENTITY: [&str; 6] =
+    ["$schema", "bomFormat", "specVersion", "version", "serialNumber", "signature"];
+
+/// From the document's `bom-ref` to the component's id.
+type Ids = BTreeMap<String, String>;
+
+pub fn read(mut document: Object) -> Sbom {
+    let mut sbom = Sbom::default();
+    let mut ids = Ids::new();
+    take_components(&mut document, false, &mut sbom, &mut ids);
+    for mut formula in take_items(&mut document, "formulation", list_of_build_tools) {
+        take_components(&mut formula, true, &mut sbom, &mut ids);
+    }
+    carried::rename_references(&mut document, &ids);
+    take_dependencies(&mut document, &mut sbom);
+    take_annotations(&mut document, &mut sbom);
+
+    if let Some(Value::Object(metadata)) = document.get_mut("metadata") {
+        take_tools(metadata, &mut sbom);
+        metadata.remove("timestamp");
+        carried::drop_empty(metadata);
+    }
+    sbom.properties.extend(take_properties(&mut document));
+    for field in IDENTITY {
+        document.remove(field);
+    }
+    carried::add_rest(&mut sbom.properties, FORMAT, document);
+    sbom
+}
+
+/// A formula that has nothing but components, as we write it.
+fn list_of_build_tools(formula: &Value) -> Option<Object> {
+    formula.as_object().filter(|fields| fields.keys().eq(["components"])).cloned()
+}
+
+fn take_components(parent: &mut Object, is_build_tool: bool, sbom: &mut Sbom, ids: &mut Ids) {
+    for mut object in take_items(parent, "components", |item| item.as_object().cloned()) {
+        let reference = take_text(&mut object, "bom-ref");
+        let component = component(object, reference.clone(), is_build_tool);
+        if let Some(reference) = reference {
+            ids.insert(reference, component.id.clone());
+        }
+        sbom.add(component);
+    }
+}
+
+fn component(mut object: Object, reference: Option<String>, is_build_tool: bool) -> Component {
+    let name = take_text(&mut object, "name").unwrap_or_default();
+    let version = take_text(&mut object, "version");
+    let id = take_text(&mut object, "purl").or(reference);
+    let id = id.unwrap_or_else(|| format!("{name}@{}", version.as_deref().unwrap_or_default()));
+    if object.get("type").is_some_and(|kind| kind == default_type(is_build_tool)) {
+        object.remove("type");
+    }
+    let hash = |hash: &Value| exactly(hash, ["alg", "content"]).map(Into::into);
+    let mut component = Component {
+        hashes: take_items(&mut object, "hashes", hash).into_iter().collect(),
+        proxies: take_items(&mut object, "externalReferences", proxy).into_iter().collect(),
+        properties: take_properties(&mut object).into_iter().collect(),
+        license: take_license(&mut object),
+        id,
+        name,
+        version,
+        is_build_tool,
+        ..Component::default()
+    };
+    carried::add_rest(&mut component.properties, FORMAT, object);
+    component
+}
+
+fn proxy(reference: &Value) -> Option<String> {
+    let [kind, comment, url] = exactly(reference, ["type", "comment", "url"])?;
+    (kind == "distribution" && comment == PROXY).then_some(url)
+}
+
+/// The two shapes that we write are taken. A lone id is understood too, but keeps its shape.
+fn take_license(object: &mut Object) -> Option<License> {
+    let [choice] = object.get("licenses")?.as_array()?.as_slice() else { return None };
+    if let Some(id) = choice["license"]["id"].as_str() {
+        return Some(License::parse(id));
+    }
+    let license = if let Some([expression]) = exactly(choice, ["expression"]) {
+        License::parse(&expression)
+    } else {
+        let [name] = exactly(&choice["license"], ["name"])?;
+        License::Name(name)
+    };
+    object.remove("licenses");
+    Some(license)
+}
+
+fn take_properties(object: &mut Object) -> Vec<(String, String)> {
+    take_items(object, "properties", |property| {
+        exactly(property, ["name", "value"]).map(Into::into)
+    })
+}
+
+fn take_dependencies(document: &mut Object, sbom: &mut Sbom) {
+    let known_edges = |item: &Value| {
+        let id = item["ref"].as_str().filter(|id| sbom.components.contains_key(*id))?;
+        let targets = list_of_ids(&item["dependsOn"])?;
+        item["provides"].is_null().then(|| (id.to_owned(), targets))
+    };
+    for (id, targets) in take_items(document, "dependencies", known_edges) {
+        if let Some(component) = sbom.components.get_mut(&id) {
+            component.depends_on.extend(targets);
+        }
+    }
+}
+
+fn take_annotations(document: &mut Object, sbom: &mut Sbom) {
+    let note_on_known_subjects = |item: &Value| {
+        let subjects = list_of_ids(&item["subjects"]).filter(|ids| !ids.is_empty())?;
+        let are_known = subjects.iter().all(|id| sbom.components.contains_key(id));
+        are_known.then_some((note(item)?, subjects))
+    };
+    for (note, subjects) in take_items(document, "annotations", note_on_known_subjects) {
+        for id in subjects {
+            if let Some(component) = sbom.components.get_mut(&id) {
+                component.notes.insert(note.clone());
+            }
+        }
+    }
+}
+
+/// An absent list is an empty one.
+fn list_of_ids(list: &Value) -> Option<Vec<String>> {
+    if list.is_null() { Some(Vec::new()) } else { serde_json::from_value(list.clone()).ok() }
+}
+
+/// `None` for an annotation that says more than a [`Note`] can hold.
+fn note(annotation: &Value) -> Option<Note> {
+    if annotation.as_object()?.len() != ["subjects", "annotator", "timestamp", "text"].len() {
+        return None;
+    }
+    let [name] = exactly(&annotation["annotator"]["organization"], ["name"])?;
+    let has_kind = name.starts_with("Tool: ") || name.starts_with("Person: ");
+    Some(Note {
+        annotator: if has_kind { name } else { format!("{ORGANIZATION}{name}") },
+        timestamp: annotation["timestamp"].as_str()?.to_owned(),
+        text: annotation["text"].as_str()?.to_owned(),
+    })
+}
+
+/// Tools come as a list, as we write them, or under `components` and `services`.
+fn take_tools(metadata: &mut Object, sbom: &mut Sbom) {
+    let tools = metadata.remove("tools").unwrap_or_default();
+    let lists = [&tools, &tools["components"], &tools["services"]];
+    for tool in lists.into_iter().filter_map(Value::as_array).flatten() {
+        let Some(fields) = tool.as_object() else { continue };
+        if fields.keys().any(|key| !["name", "version", "vendor"].contains(&key.as_str())) {
+            sbom.properties.insert(("prefetch:merged_tool".to_owned(), tool.to_string()));
+        }
+        let text = |field: &str| tool[field].as_str().map(str::to_owned);
+        if let Some(name) = text("name") {
+            sbom.tools.insert(Tool { name, version: text("version"), vendor: text("vendor") });
+        }
+    }
+}

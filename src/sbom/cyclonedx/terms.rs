@@ -1,0 +1,13 @@
+//! The words that the reader and the writer must agree on.
+
+use crate::sbom::Format;
+
+pub const FORMAT: Format = Format::Cyclonedx;
+/// Release policies look for this comment.
+pub const PROXY: &str = "proxy URL";
+/// Starts an annotator in the model, which has SPDX's form.
+pub const ORGANIZATION: &str = "Organization: ";
+
+pub fn default_type(is_build_tool: bool) -> &'static str {
+    if is_build_tool { "application" } else { "library" }
+}

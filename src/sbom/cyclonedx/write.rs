@@ -1,0 +1,114 @@
+//! Writes the model as a CycloneDX document.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::{Value, json};
+
+use super::terms::{FORMAT, ORGANIZATION, PROXY, default_type};
+use crate::sbom::Heading;
+use crate::sbom::carried::{self, without_empty};
+use crate::sbom::model::{Component, License, Note, Sbom, Tool};
+
+pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
+    let (build_tools, packages): (Vec<_>, Vec<_>) =
+        sbom.components.values().partition(|component| component.is_build_tool);
+    let mut document = json!({
+        "bomFormat": "CycloneDX",
+        "specVersion": "1.6",
+        "version": 1,
+        "metadata": without_empty(json!({"timestamp": heading.timestamp, "tools": tools(sbom)})),
+        "dependencies": dependencies(&packages),
+        "annotations": annotations(sbom),
+    });
+    if !build_tools.is_empty() {
+        document["formulation"] = json!([{"components": components(&build_tools)}]);
+    }
+    let staying = carried::restore(&sbom.properties, FORMAT, &mut document);
+    document["properties"] = properties(&staying);
+
+    let mut document = without_empty(document);
+    // This list is there even if it is empty.
+    document["components"] = components(&packages);
+    document
+}
+
+fn tools(sbom: &Sbom) -> Vec<Value> {
+    let mut list = Vec::new();
+    for tool in &sbom.tools {
+        // SPDX does not say which vendor a tool has, so a merge can bring the same one without.
+        let is_fuller = |other: &Tool| {
+            other.vendor.is_some() && other.name == tool.name && other.version == tool.version
+        };
+        if tool.vendor.is_some() || !sbom.tools.iter().any(is_fuller) {
+            let Tool { name, version, vendor } = tool;
+            list.push(without_empty(json!({"vendor": vendor, "name": name, "version": version})));
+        }
+    }
+    list
+}
+
+fn dependencies(packages: &[&Component]) -> Vec<Value> {
+    let targets: BTreeSet<_> = packages.iter().flat_map(|package| &package.depends_on).collect();
+    let mut list = Vec::new();
+    for package in packages {
+        // An empty `dependsOn` claims that there are no dependencies, which a merged list never said.
+        if !package.depends_on.is_empty() || targets.contains(&package.id) {
+            list.push(json!({"ref": package.id, "dependsOn": package.depends_on}));
+        }
+    }
+    list
+}
+
+fn components(components: &[&Component]) -> Value {
+    components.iter().copied().map(component).collect()
+}
+
+fn component(component: &Component) -> Value {
+    let proxy = |url| json!({"type": "distribution", "comment": PROXY, "url": url});
+    let hash = |(algorithm, hex): &(String, String)| json!({"alg": algorithm, "content": hex});
+    let mut object = json!({
+        "bom-ref": component.id,
+        "name": component.name,
+        "version": component.version,
+        "purl": component.purl(),
+        "hashes": component.hashes.iter().map(hash).collect::<Value>(),
+        "externalReferences": component.proxies.iter().map(proxy).collect::<Value>(),
+    });
+    let staying = carried::restore(&component.properties, FORMAT, &mut object);
+    object["properties"] = properties(&staying);
+    if object["type"].is_null() {
+        object["type"] = json!(default_type(component.is_build_tool));
+    }
+    if object["licenses"].is_null() {
+        object["licenses"] = match &component.license {
+            Some(License::Expression(expression)) => json!([{"expression": expression}]),
+            Some(License::Name(name)) => json!([{"license": {"name": name}}]),
+            None => Value::Null,
+        };
+    }
+    without_empty(object)
+}
+
+fn properties(properties: &[&(String, String)]) -> Value {
+    properties.iter().map(|(name, value)| json!({"name": name, "value": value})).collect()
+}
+
+fn annotations(sbom: &Sbom) -> Vec<Value> {
+    let mut subjects_by_note: BTreeMap<&Note, Vec<&str>> = BTreeMap::new();
+    for component in sbom.components.values() {
+        for note in &component.notes {
+            subjects_by_note.entry(note).or_default().push(&component.id);
+        }
+    }
+    let mut list = Vec::new();
+    for (note, subjects) in subjects_by_note {
+        let name = note.annotator.strip_prefix(ORGANIZATION).unwrap_or(&note.annotator);
+        list.push(json!({
+            "subjects": subjects,
+            "annotator": {"organization": {"name": name}},
+            "timestamp": note.timestamp,
+            "text": note.text,
+        }));
+    }
+    list
+}

@@ -1,0 +1,45 @@
+//! The form of one entry: a line that seals the next, a line of JSON facts, then the archive.
+
+use std::io::{self, BufRead, Read};
+
+use serde::{Deserialize, Serialize};
+
+use crate::digest::Sha512;
+use crate::package::{About, TarballHashes};
+
+const LONGEST_HEADER: u64 = 1 << 20;
+
+/// What is known of a verified archive.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Facts {
+    pub sha512: Sha512,
+    /// Of the download that it came from; a patched or local package has none.
+    pub tarball: Option<TarballHashes>,
+    pub about: About,
+}
+
+#[derive(Clone)]
+pub struct Key(pub(super) String);
+
+impl Key {
+    pub fn new(parts: &[&str]) -> Self {
+        Self(Sha512::of(parts.join("\n")).short(64))
+    }
+
+    fn seal(&self, json: &str) -> String {
+        Sha512::of(format!("{}{json}", self.0)).short(64)
+    }
+}
+
+pub(super) fn header(key: &Key, facts: &Facts) -> io::Result<String> {
+    let json = serde_json::to_string(facts)?;
+    Ok(format!("{}\n{json}\n", key.seal(&json)))
+}
+
+/// `None` if the header is damaged, or was written for another key.
+pub(super) fn read_header(key: &Key, entry: &mut impl BufRead) -> Option<Facts> {
+    let mut lines = entry.take(LONGEST_HEADER).lines();
+    let seal = lines.next()?.ok()?;
+    let json = lines.next()?.ok()?;
+    if seal == key.seal(&json) { serde_json::from_str(&json).ok() } else { None }
+}
