@@ -109,7 +109,7 @@ async fn blocking<T: Send + 'static>(
 pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> {
     let heading = Heading::new(None)?;
     let source = Source::open(&request.source, request.config.limits)?;
-    links::refuse_committed(&request.output, Some(source.root()))?;
+    links::refuse_in_source(&request.output, source.root())?;
     let mut projects = Vec::new();
     for input in &request.projects {
         projects.push(Project::read(&source, input, request).await?);

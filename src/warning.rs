@@ -26,6 +26,7 @@ pub enum Warning {
     SandboxUnavailable,
     StoreEntryDamaged,
     StoreUnwritable,
+    WorkspaceNotLocked,
     YarnVariantInferred,
     YarnVariantOverruled,
 }
@@ -55,6 +56,7 @@ impl Warning {
             Self::SandboxUnavailable => "sandbox_unavailable",
             Self::StoreEntryDamaged => "store_entry_damaged",
             Self::StoreUnwritable => "store_unwritable",
+            Self::WorkspaceNotLocked => "workspace_not_locked",
             Self::YarnVariantInferred => "yarn_variant_inferred",
             Self::YarnVariantOverruled => "yarn_variant_overruled",
         }

@@ -266,6 +266,46 @@ fn yarn_3_trusts_the_entry_of_a_local_tarball_so_it_is_compared_too() {
 }
 
 #[test]
+fn a_local_selector_cannot_move_to_the_same_path_in_another_workspace() {
+    let theirs = Package::new("lib", "1.0.0").file("evil.js", "");
+    let project = Project::new(YARN_3, &Registry::start())
+        .file("lib.tgz", Package::new("lib", "1.0.0").tarball())
+        .file("w/lib.tgz", theirs.tarball())
+        .member("w", &json!({"name": "w", "dependencies": {"lib": "file:./lib.tgz"}}))
+        .set("workspaces", json!(["w"]))
+        .needs("lib", "file:./lib.tgz")
+        .locked();
+    project.fetch(&["--hardened"]).succeeds();
+
+    let selector = "lib@file:./lib.tgz::locator=root%40workspace%3A.";
+    let lockfile = project.read("yarn.lock");
+    let entry = lockfile.split_inclusive("\n\n").find(|entry| entry.contains(selector)).unwrap();
+    project.replace("yarn.lock", &format!("{entry}\""), &format!("\"{selector}, "));
+    project.fetch(&[]).succeeds();
+    project.fetch(&["--hardened"]).fails(14, &[&format!("no valid resolution of `{selector}`")]);
+}
+
+#[test]
+fn a_fork_that_a_classic_manifest_names_may_serve_ranges_too() {
+    let registry = Registry::start();
+    registry.publish(Package::new("b", "1.0.0"));
+    registry.publish(Package::new("a", "1.0.0").needs("b", "^1"));
+    let fork = registry.host("/fork.tgz", Package::new("b", "1.0.0").file("x", "").tarball());
+    let project = Project::new(CLASSIC, &registry).needs("b", &fork).needs("a", "1.0.0").locked();
+    // Yarn shares the entry like this whenever the fork is resolved first.
+    let lockfile = project.read("yarn.lock");
+    if let Some(own) = lockfile.split_inclusive("\n\n").find(|entry| entry.starts_with("b@^1:")) {
+        project.replace("yarn.lock", own, "b@^1, ");
+    }
+    assert!(project.read("yarn.lock").contains(&format!("b@^1, \"b@{fork}\":")));
+    project.fetch(&["--hardened"]).succeeds();
+
+    // Once no manifest names the fork, only the lockfile vouches for it.
+    let project = project.needs("b", "^1");
+    project.fetch(&["--hardened"]).fails(10, &["does not match the registry's integrity"]);
+}
+
+#[test]
 fn a_patched_zip_in_the_store_cannot_stand_in_for_another() {
     let registry = Registry::start();
     registry.publish(Package::new("a", "1.0.0").file("f", "old\n"));

@@ -62,6 +62,8 @@ fn no_other_file_is_written_through_one() {
     }
     run(&["export", "bun", "--force", "--output", "folder/bun.lock"]).fails(2, REFUSAL);
     run(&["man", "--dir", "folder"]).fails(2, REFUSAL);
+    symlink("../victim/page", project.source("prefetch-verify.1")).unwrap();
+    run(&["man", "--dir", "."]).fails(2, REFUSAL);
     run(&["fetch-deps", "yarn", "--cache-dir", "folder"]).fails(2, REFUSAL);
 
     fs::create_dir_all(project.source("store/v1")).unwrap();
@@ -98,6 +100,27 @@ fn the_operators_own_links_are_followed() {
 
     let to_stdout = project.prefetch(&["generate-env", "../output", "--output", "/dev/stdout"]);
     assert!(to_stdout.cwd(&project.source(".")).succeeds().stdout.contains("OFFLINE_MIRROR"));
+}
+
+#[test]
+fn a_repository_around_the_sources_own_does_not_count() {
+    let (_registry, project) = simple(YARN_4);
+    project.git(&["init"]);
+    project.git(&["init", ".."]);
+    fs::create_dir(project.path("disk")).unwrap();
+    symlink("disk", project.path("output")).unwrap();
+    symlink("source", project.path("checkout")).unwrap();
+    project.fetch(&[]).succeeds();
+    project.prefetch(&["export", "bun", "--source=checkout"]).succeeds();
+}
+
+#[test]
+fn a_repository_in_shared_memory_is_one_like_any_other() {
+    let (_registry, project) = simple(CLASSIC);
+    let repository = tempfile::tempdir_in("/dev/shm").unwrap();
+    project.copy("source", repository.path().to_str().unwrap());
+    symlink(project.path("home"), repository.path().join("prefetch-output")).unwrap();
+    project.prefetch(&["fetch-deps", "yarn"]).cwd(repository.path()).fails(2, REFUSAL);
 }
 
 #[test]

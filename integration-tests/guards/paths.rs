@@ -223,6 +223,10 @@ fn the_workspaces_that_yarn_is_given_are_the_ones_that_it_would_find() {
         json!(["p/**", "!p/a/**"]),
         json!(["p/+(a|b)", "q/{a..c}", "./p/.hidden/"]),
         json!(["**"]),
+        json!(["p/!(a)*"]),
+        json!(["p/{a}", "q/*"]),
+        json!(["p/*", "!p/[[:alpha:]]"]),
+        json!(["p/{a,x}+", "p/b"]),
     ];
     for yarn in [YARN_3, YARN_4_0, YARN_4] {
         let mut project = Project::new(yarn, &Registry::start());

@@ -144,6 +144,18 @@ fn node_may_be_a_version_managers_shim_that_the_repository_cannot_steer() {
 }
 
 #[test]
+fn a_shim_may_start_node_through_the_dynamic_linker() {
+    let (_registry, project) = simple(YARN_4);
+    let real = which::which_global("node").unwrap();
+    let maps = fs::read_to_string("/proc/self/maps").unwrap();
+    let linker = maps.split_whitespace().find(|word| word.contains("/ld-")).unwrap();
+    let setup = format!("cp -L '{}' home/node", real.display());
+    project.command("true").within(None, &setup).succeeds();
+    project.script("node", &format!(r#"exec {linker} --library-path /opt "$HOME/node" "$@""#));
+    project.fetch(&["--require-sandbox"]).succeeds();
+}
+
+#[test]
 fn git_writes_nothing_and_still_reads_a_worktree() {
     let (_registry, project) = simple(CLASSIC);
     let commit = project.commit("https://example.org/app.git");

@@ -53,12 +53,12 @@ struct BunArgs {
 }
 
 pub fn run(Args { format: Format::Bun(args) }: Args, global: &Global, shell: &Shell) -> Result<()> {
+    if let Some(folder) = args.output.as_deref().and_then(Path::parent) {
+        links::refuse_in_source(folder, &args.source)?;
+    }
     let output = args.output.unwrap_or_else(|| args.source.join("bun.lock"));
     if !args.force && output.symlink_metadata().is_ok() {
         return Err(exists(&output));
-    }
-    if let Some(folder) = output.parent() {
-        links::refuse_committed(folder, Some(&args.source))?;
     }
     let mut config = global.config(Some(&args.source))?;
     args.downloads.overrule(&mut config);

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use clap::CommandFactory;
+use clap_mangen::Man;
 use serde_json::{Value, json};
 
 use super::args::{Cli, Global};
@@ -37,13 +38,23 @@ pub fn completions(for_shell: clap_complete::Shell) -> Result<()> {
 }
 
 pub fn man(dir: Option<&Path>) -> Result<()> {
-    if let Some(dir) = dir {
-        links::refuse_committed(dir, None)?;
-        return std::fs::create_dir_all(dir)
-            .and_then(|()| clap_mangen::generate_to(Cli::command(), dir))
-            .at("write in", dir);
+    let Some(dir) = dir else { return shell::emit(render(&Man::new(Cli::command()))?, None) };
+    links::refuse_in_any_repository(dir)?;
+    std::fs::create_dir_all(dir).at("write in", dir)?;
+
+    let mut top = Cli::command().disable_help_subcommand(true);
+    top.build();
+    let mut pending = vec![top];
+    while let Some(command) = pending.pop() {
+        pending.extend(command.get_subcommands().filter(|inner| !inner.is_hide_set()).cloned());
+        let page = Man::new(command);
+        shell::emit(render(&page)?, Some(&dir.join(page.get_filename())))?;
     }
-    let mut page = Vec::new();
-    clap_mangen::Man::new(Cli::command()).render(&mut page).at("write", "stdout")?;
-    shell::emit(page, None)
+    Ok(())
+}
+
+fn render(page: &Man) -> Result<Vec<u8>> {
+    let mut text = Vec::new();
+    page.render(&mut text).at("write", "the manual")?;
+    Ok(text)
 }

@@ -178,7 +178,7 @@ pub fn usage(refusal: &clap::Error) -> ExitCode {
 pub fn emit(data: impl AsRef<[u8]>, file: Option<&Path>) -> Result<()> {
     match file {
         Some(file) => {
-            links::refuse_committed(file, None)?;
+            links::refuse_in_any_repository(file)?;
             std::fs::write(file, data).at("write", file)
         }
         None => match io::stdout().write_all(data.as_ref()) {

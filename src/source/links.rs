@@ -8,26 +8,44 @@ use std::path::{Component, Path, PathBuf};
 use super::view::MOST_SYMLINKS;
 use crate::error::{IoContext, Kind, Result};
 
-/// A folder that holds one of these is taken for a repository, whatever `--source` says.
+/// A folder that holds one of these is taken for a repository.
 const REPOSITORY_MARKS: [&str; 2] = [".git", "package.json"];
 
 /// The links here, such as `/dev/stdout`, are the system's even if `/` looks like a repository.
 const SYSTEM_FOLDERS: [&str; 2] = ["/dev", "/proc"];
 
-/// Refuses `path` if the way there has a symlink inside `source`, or inside any other repository.
-pub fn refuse_committed(path: &Path, source: Option<&Path>) -> Result<()> {
-    let source = source.and_then(|source| source.canonicalize().ok());
-    refuse_below(path, |folder| {
-        source.as_deref() == Some(folder)
-            || REPOSITORY_MARKS.iter().any(|mark| folder.join(mark).exists())
-    })
+/// Refuses `path` if the way there has a symlink inside `source`, or the repository that holds it.
+pub fn refuse_in_source(path: &Path, source: &Path) -> Result<()> {
+    // Whoever opens the source reports that it is missing.
+    let Ok(source) = source.canonicalize() else { return Ok(()) };
+    let mut repository = source.as_path();
+    for folder in source.ancestors() {
+        if looks_like_repository(folder) {
+            repository = folder;
+        }
+        // Git commits no `.git`, and nothing above one.
+        if folder.join(".git").is_dir() {
+            break;
+        }
+    }
+    refuse_below(path, |folder| folder == source || folder == repository)
+}
+
+/// For a command that is told of no source: refuses a symlink inside any repository.
+pub fn refuse_in_any_repository(path: &Path) -> Result<()> {
+    refuse_below(path, looks_like_repository)
+}
+
+fn looks_like_repository(folder: &Path) -> bool {
+    REPOSITORY_MARKS.iter().any(|mark| folder.join(mark).exists())
 }
 
 /// Refuses `path` if the way there has a symlink anywhere below a folder that `is_repository`.
 pub fn refuse_below(path: &Path, is_repository: impl Fn(&Path) -> bool) -> Result<()> {
     for link in links_on_the_way(path)? {
         let is_systems = SYSTEM_FOLDERS.iter().any(|folder| link.starts_with(folder));
-        if !is_systems && link.ancestors().skip(1).any(&is_repository) {
+        let counts = |folder: &&Path| !(is_systems && *folder == Path::new("/"));
+        if link.ancestors().skip(1).filter(counts).any(&is_repository) {
             return Err(Kind::Usage
                 .error(format!(
                     "`{}` is a symlink inside a repository, and nothing is written through one",

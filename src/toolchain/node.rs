@@ -20,8 +20,11 @@ const PATIENCE: Duration = Duration::from_mins(5);
 
 const DESCRIBE_YOURSELF: &str = r"
     const { sharedObjects, javascriptHeap } = process.report.getReport();
+    let words = [];
+    try { words = require('fs').readFileSync('/proc/self/cmdline', 'utf8').split('\0') } catch {}
     require('fs').writeSync(1, '\n' + JSON.stringify({
         program: process.execPath,
+        linker_arguments: words.slice(1, -1 - process.execArgv.length),
         libraries: sharedObjects.filter((path) => path.startsWith('/')),
         library_path: process.env.LD_LIBRARY_PATH,
         heap_bytes: javascriptHeap.memoryLimit,
@@ -52,6 +55,8 @@ const SYSTEM_FILES: [&str; 15] = [
 #[derive(Deserialize)]
 pub struct Node {
     pub program: PathBuf,
+    /// A shim may run the dynamic linker as the program. Then the last of these is Node itself.
+    linker_arguments: Vec<PathBuf>,
     libraries: Vec<PathBuf>,
     /// A shim may have set it.
     library_path: Option<String>,
@@ -95,6 +100,7 @@ impl Node {
     /// Node, with nothing of the operator's environment.
     pub fn command(&self) -> Command {
         let mut node = Command::new(&self.program);
+        node.args(&self.linker_arguments);
         // Node does not start if it finds OpenSSL's configuration but may not read it.
         node.env_clear().env("OPENSSL_CONF", "/dev/null");
         // As an argument, Yarn would pass this on to its worker threads, which refuse it.
@@ -110,6 +116,7 @@ impl Node {
         // The dynamic linker is among the libraries, and the kernel runs it as a program.
         let mut execute = self.libraries.clone();
         execute.push(self.program.clone());
+        execute.extend(self.linker_arguments.last().cloned());
         Rights { read: SYSTEM_FILES.map(PathBuf::from).into(), execute, ..Rights::default() }
     }
 }

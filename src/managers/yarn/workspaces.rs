@@ -65,6 +65,9 @@ impl Search<'_> {
         let mut included = BTreeSet::new();
         let mut excluded = BTreeSet::new();
         let mut doubtful = BTreeSet::new();
+        // Those of `included` that Yarn is sure to match, and whether we see all that it excludes.
+        let mut certain = BTreeSet::new();
+        let mut exclusions_are_plain = true;
         self.may_have_missed = false;
         for glob in manifest.workspace_globs() {
             if glob.is_empty() && matches!(self.rules, Rules::Berry { .. }) {
@@ -79,7 +82,8 @@ impl Search<'_> {
                     .error(format!("{subject} has too many alternatives: `{glob}`"))
                     .hint("use a simpler glob")
             })?;
-            self.may_have_missed |= is_unusual(body);
+            self.may_have_missed |= !is_plain(body);
+            exclusions_are_plain &= negated.is_none() || is_plain(body);
 
             for pattern in patterns {
                 if negated.is_none() {
@@ -97,6 +101,9 @@ impl Search<'_> {
                 } else {
                     // So does whether a glob brings back what an earlier `!` took out.
                     doubtful.extend(matches.intersection(&excluded).cloned());
+                    if !may_match_too_much(body) {
+                        certain.extend(matches.clone());
+                    }
                     included.extend(matches);
                 }
             }
@@ -104,6 +111,11 @@ impl Search<'_> {
 
         let mut children = &included - &excluded;
         if let Rules::Berry { locked } = self.rules {
+            if !exclusions_are_plain {
+                certain.clear();
+            }
+            self.warn_of_unlocked(&(&children - &certain) - locked, &subject)?;
+            children.retain(|folder| certain.contains(folder));
             // And whether a `!` takes out what lies below the folder that it names.
             let is_below_excluded =
                 |folder: &&InnerPath| folder.lineage().iter().any(|above| excluded.contains(above));
@@ -114,6 +126,18 @@ impl Search<'_> {
             children.extend(locked.iter().filter(is_settled_by_lockfile).cloned());
         }
         Ok(children)
+    }
+
+    fn warn_of_unlocked(&self, folders: BTreeSet<InnerPath>, subject: &str) -> Result<()> {
+        for folder in folders {
+            if Manifest::read(self.source, &folder)?.is_some() {
+                Warning::WorkspaceNotLocked.emit(format!(
+                    "{subject} may cover `{folder}`, which the lockfile lacks; \
+                     if it is a workspace, run `yarn install` and commit the lockfile"
+                ));
+            }
+        }
+        Ok(())
     }
 
     fn folders(
@@ -191,12 +215,25 @@ impl Search<'_> {
     }
 }
 
-/// Whether `glob` has syntax that we match only in part: groups, classes, quotes or brace ranges.
-fn is_unusual(glob: &str) -> bool {
-    glob.contains(['(', '[', '|'])
-        || glob.contains(DROPPED)
-        || (glob.contains('{') && glob.contains(".."))
-        || glob.split('/').any(|part| NEVER_ENTERED.contains(&part))
+/// Whether `glob` has only syntax that we match as every release does: `*`, `**`, `?` and `{a,b}`.
+fn is_plain(glob: &str) -> bool {
+    let is_list = |after_brace: &str| {
+        let inside = after_brace.split_once('}').map(|(inside, _)| inside);
+        inside.is_some_and(|inside| inside.contains(',') && !inside.contains(".."))
+    };
+    glob.chars().all(|c| c.is_alphanumeric() || "/._-@ *?{,}".contains(c))
+        && glob.split('{').skip(1).all(is_list)
+        && glob.matches('{').count() == glob.matches('}').count()
+        && !glob.split('/').any(|part| NEVER_ENTERED.contains(&part))
+}
+
+/// Whether we could match a folder that Yarn does not: with negated groups, classes, quotes or `{a}`.
+fn may_match_too_much(glob: &str) -> bool {
+    let is_literal = |after_brace: &str| {
+        let inside = after_brace.split('}').next().unwrap_or_default();
+        !inside.contains(',') && !inside.contains("..")
+    };
+    glob.contains(['!', '[']) || glob.contains(DROPPED) || glob.split('{').skip(1).any(is_literal)
 }
 
 /// One part of a glob, between slashes.

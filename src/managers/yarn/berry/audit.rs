@@ -212,7 +212,7 @@ fn fits(descriptor: &str, locator: &Locator) -> bool {
         }
         Reference::Patch { .. } => return matches!(Wish::parse(range), Ok(Wish::Patch(..))),
         Reference::Path(locked) => {
-            return matches!(Wish::parse(range), Ok(Wish::Path(asked)) if asked.path == locked.path);
+            return matches!(Wish::parse(range), Ok(Wish::Path(asked)) if asked == *locked);
         }
         Reference::Git => return matches!(Wish::parse(range), Ok(Wish::Git)),
         Reference::Exec => return false,

@@ -38,12 +38,15 @@ pub async fn against_registries(project: &Project, context: &Context<'_>) -> Res
             continue;
         }
         let mut serves_registry_range = false;
+        let is_addressed = project.graph.addressed.contains(&index);
         for (name, range) in &entry.selectors {
             let replacements = replacements(name, range, entry, &resolutions);
             match judge(name, range, entry) {
                 // The manifest itself sends this package to an address.
                 _ if replacements.contains(&Fit::Address) => {}
                 Fit::Address => {}
+                // Yarn lets a fork that the project has chosen serve the ranges that it fits.
+                _ if is_addressed && is_allowed(name, range, entry) => {}
                 Fit::RegistryRange => serves_registry_range = true,
                 Fit::None if replacements.contains(&Fit::RegistryRange) => {}
                 Fit::None => {
@@ -141,10 +144,15 @@ fn judge(name: &Ident, range: &str, entry: &Entry) -> Fit {
     if range.split('#').next() == Some(download.url.as_str()) {
         return Fit::Address;
     }
+    if is_allowed(name, range, entry) { Fit::RegistryRange } else { Fit::None }
+}
+
+/// Whether the selector allows the name and version that the entry claims.
+fn is_allowed(name: &Ident, range: &str, entry: &Entry) -> bool {
     let (name, range) = alias(range).unwrap_or((name.as_str(), range));
     let version = Version::parse(&entry.version);
-    let is_allowed = version.is_some_and(|version| Range::could_resolve_to(range, &version));
-    if name == entry.ident.as_str() && is_allowed { Fit::RegistryRange } else { Fit::None }
+    name == entry.ident.as_str()
+        && version.is_some_and(|version| Range::could_resolve_to(range, &version))
 }
 
 /// How the entry serves each of the ranges that `resolutions` puts in place of this selector's.

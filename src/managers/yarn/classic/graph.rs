@@ -21,6 +21,8 @@ pub struct Graph {
     pub needed: BTreeSet<usize>,
     pub production: BTreeSet<usize>,
     pub has_development_dependencies: bool,
+    /// The entries that a workspace's own manifest asks for by URL or path.
+    pub addressed: BTreeSet<usize>,
 }
 
 impl Graph {
@@ -66,10 +68,15 @@ impl Graph {
             edges.push(resolver.all(&dependencies, &user)?);
         }
         let mut development = vec![Vec::new(); entries.len()];
+        let mut addressed = BTreeSet::new();
         for (folder, manifest) in &manifests {
             let label = format!("`{}`", folder.child("package.json"));
             let user = User { label, folder: folder.clone(), is_root: folder == project };
             let (runtime, development_only) = split_dependencies(manifest);
+            let mut by_address = runtime.clone();
+            by_address.extend(development_only.clone());
+            by_address.retain(|_, range| is_address(range));
+            addressed.extend(resolver.all(&by_address, &user)?);
             paths.insert(edges.len(), folder.clone());
             edges.push(resolver.all(&runtime, &user)?);
             development.push(resolver.all(&development_only, &user)?);
@@ -91,8 +98,12 @@ impl Graph {
                 .for_each(|(edges, development)| edges.extend(development));
             (0..edges.len()).collect()
         };
-        Ok(Self { edges, paths, needed, production, has_development_dependencies })
+        Ok(Self { edges, paths, needed, production, has_development_dependencies, addressed })
     }
+}
+
+fn is_address(range: &str) -> bool {
+    range.starts_with("https://") || range.starts_with("http://") || local_path(range).is_some()
 }
 
 /// For a local entry, the range that has its path, and that path.
