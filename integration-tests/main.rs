@@ -1,5 +1,10 @@
 //! The real binary, real Yarn and real offline installs, against a loopback HTTPS registry.
 
+#![expect(
+    clippy::disallowed_methods,
+    reason = "tests look for the real programs on their own `PATH`"
+)]
+
 mod cli;
 mod export;
 mod fetch;

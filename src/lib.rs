@@ -6,12 +6,14 @@
 mod cli;
 mod digest;
 mod error;
-// These check private parsers, so they have to be compiled as part of the crate.
 mod export;
+mod fetch;
+// These check private parsers, so they have to be compiled as part of the crate.
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 #[path = "../integration-tests/invariants/mod.rs"]
 pub mod invariants;
+mod inventory;
 mod limits;
 mod managers;
 mod net;
@@ -26,8 +28,10 @@ mod secret;
 mod source;
 mod spool;
 mod store;
+mod table;
 mod text;
 mod toolchain;
 mod warning;
+mod workers;
 
 pub use cli::run;

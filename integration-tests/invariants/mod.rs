@@ -15,7 +15,7 @@ use crate::limits::Limits;
 use crate::managers::yarn::berry::archive::{self, Made, Recipe, diff, zip};
 use crate::managers::yarn::berry::cache_key::{CacheKey, Compression};
 use crate::managers::yarn::berry::locator::{Locator, Wish};
-use crate::managers::yarn::{berry, classic, refusals};
+use crate::managers::yarn::{berry, classic, syntax};
 use crate::package::platform::{Conditions, Platform};
 use crate::package::tarball::Tarball;
 use crate::package::{Ident, Integrity, Range, Version};
@@ -35,7 +35,7 @@ fn lockfile(bytes: &[u8]) -> Option<Document> {
 pub fn berry_lockfile(bytes: &[u8]) {
     let parsed =
         lockfile(bytes).and_then(|text| berry::Lockfile::parse(&text, &Limits::default()).ok());
-    for entry in parsed.iter().flat_map(|lockfile| &lockfile.entries) {
+    for entry in parsed.iter().flat_map(|lockfile| lockfile.entries.values()) {
         locator(&entry.locator.to_string());
     }
 }
@@ -43,7 +43,7 @@ pub fn berry_lockfile(bytes: &[u8]) {
 pub fn classic_lockfile(bytes: &[u8]) {
     let parsed =
         lockfile(bytes).and_then(|text| classic::Lockfile::parse(&text, &Limits::default()).ok());
-    for entry in parsed.iter().flat_map(|lockfile| &lockfile.entries) {
+    for entry in parsed.iter().flat_map(|lockfile| lockfile.entries.values()) {
         if let classic::lockfile::Resolved::Download(download) = &entry.resolved {
             assert_plain_file_name(&download.file_name);
         }
@@ -71,7 +71,7 @@ pub fn line(bytes: &[u8]) {
     if let Some(conditions) = Conditions::parse(&text) {
         assert!(conditions.fit_any(&[Platform::ANY]));
     }
-    assert!(text.contains(refusals::resolution_target(&text)));
+    assert!(text.contains(syntax::resolution_target(&text)));
     Range::parse(&text);
 }
 

@@ -1,13 +1,11 @@
-//! The global options and the list of subcommands.
+//! The list of subcommands.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Parser, Subcommand};
 
+use super::global::Global;
 use super::{cache, export, fetch_deps, generate_env, inject_files, merge_sboms, verify};
-use crate::error::Result;
-use crate::request::Mode;
-use crate::request::config::Config;
 
 /// Downloads what a Yarn lockfile pins, without running project code, for builds with no network
 #[derive(Parser)]
@@ -25,37 +23,6 @@ pub struct Cli {
     pub global: Global,
     #[command(subcommand)]
     pub command: Command,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Global options")]
-pub struct Global {
-    /// The least important messages to print
-    #[arg(long, global = true, value_name = "LEVEL", default_value = "info", ignore_case = true)]
-    pub log_level: LogLevel,
-    /// How to treat a missing checksum [default: strict]
-    #[arg(long, global = true, ignore_case = true)]
-    mode: Option<Mode>,
-    /// Read configuration from this YAML file
-    #[arg(long, global = true, value_name = "FILE")]
-    config_file: Option<PathBuf>,
-    /// Use colour even when not on a terminal
-    #[arg(long, global = true, overrides_with = "no_color")]
-    pub color: bool,
-    /// Never use colour
-    #[arg(long, global = true)]
-    pub no_color: bool,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum LogLevel {
-    #[value(alias = "trace")]
-    Debug,
-    Info,
-    #[value(alias = "warning")]
-    Warn,
-    #[value(aliases = ["fatal", "critical", "panic"])]
-    Error,
 }
 
 #[derive(Subcommand)]
@@ -108,18 +75,4 @@ pub enum Command {
         #[arg(long)]
         dir: Option<PathBuf>,
     },
-}
-
-impl Global {
-    /// `source` is the untrusted folder, for commands that have one.
-    pub fn config(&self, source: Option<&Path>) -> Result<Config> {
-        let mut config = Config::load(self.config_file.as_deref(), source)?;
-        if let Some(mode) = self.mode {
-            config.mode = mode;
-            config.effective.extend(
-                mode.to_possible_value().map(|value| ("mode", value.get_name().to_owned())),
-            );
-        }
-        Ok(config)
-    }
 }

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::args::Global;
+use super::global::Global;
 use super::shell;
 use crate::error::{Kind, Result, count};
+use crate::request::Environment;
 use crate::store::Store;
 
 #[derive(clap::Args)]
@@ -26,8 +27,9 @@ enum Action {
     Clean,
 }
 
-pub fn run(args: Args, global: &Global) -> Result<()> {
-    let dir = global.config(None)?.store_dir(args.cache_dir).ok_or_else(|| {
+pub fn run(args: Args, global: &Global, environment: &Environment) -> Result<()> {
+    let config = global.config(None, environment)?;
+    let dir = config.store_dir(args.cache_dir, environment).ok_or_else(|| {
         Kind::Usage
             .error("there is no store, as `HOME` is not set")
             .hint("name one with `--cache-dir`")

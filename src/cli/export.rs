@@ -5,19 +5,17 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use super::args::Global;
-use super::fetch_deps::Downloads;
+use super::downloads::Downloads;
+use super::global::Global;
 use super::shell::{self, Shell};
 use super::signals::run_until_stopped;
 use crate::error::{Error, IoContext, Kind, Result, count};
 use crate::export::bun;
+use crate::managers::yarn;
 use crate::output::record::to_json;
 use crate::package::platform::Platform;
 use crate::request::input::ProjectInput;
-use crate::request::network::OperatorNetwork;
-use crate::request::variables::PassedVariables;
-use crate::request::{Engine, Purpose, Request};
-use crate::sandbox::Sandbox;
+use crate::request::{Engine, Environment, Job, Purpose};
 use crate::sbom;
 use crate::source::links;
 use crate::warning::Warning;
@@ -52,7 +50,8 @@ struct BunArgs {
     downloads: Downloads,
 }
 
-pub fn run(Args { format: Format::Bun(args) }: Args, global: &Global, shell: &Shell) -> Result<()> {
+pub fn run(args: Args, global: &Global, environment: &Environment, shell: &Shell) -> Result<()> {
+    let Format::Bun(args) = args.format;
     if let Some(folder) = args.output.as_deref().and_then(Path::parent) {
         links::refuse_in_source(folder, &args.source)?;
     }
@@ -60,31 +59,28 @@ pub fn run(Args { format: Format::Bun(args) }: Args, global: &Global, shell: &Sh
     if !args.force && output.symlink_metadata().is_ok() {
         return Err(exists(&output));
     }
-    let mut config = global.config(Some(&args.source))?;
-    args.downloads.overrule(&mut config);
-    let Downloads { registry, pass_env, cache_dir, no_cache, .. } = args.downloads;
-    let request = Request {
+    let config = global.config(Some(&args.source), environment)?;
+    let project =
+        ProjectInput { manager: yarn::INPUT_TYPE, path: ".".to_owned(), workspaces: Vec::new() };
+    let job = Job {
         purpose: Purpose::Export,
-        projects: vec![ProjectInput { path: ".".to_owned(), workspaces: Vec::new() }],
+        projects: vec![project.clone()],
         source: args.source,
         output,
-        sandbox: Sandbox::probe(config.sandbox)?,
-        network: OperatorNetwork::read(registry, &config)?,
-        variables: PassedVariables::from_environment(&pass_env),
         engine: Engine::Native,
         hardened: false,
         production: false,
         // A lockfile serves every platform, so each package needs its hash.
         platforms: vec![Platform::ANY],
-        store: config.store_dir(cache_dir).filter(|_| !no_cache),
         ship_toolchain: false,
         sbom_format: sbom::Format::Cyclonedx,
-        config,
     };
-    let export = run_until_stopped(bun::export(&request, &request.projects[0], shell))?;
-    write(&request.output, &export.lockfile, args.force)?;
+    let request = args.downloads.request(job, config, environment)?;
+
+    let export = run_until_stopped(bun::export(&request, &project, shell))?;
+    write(&request.job.output, &export.lockfile, args.force)?;
     let packages = count(export.packages, "package", "packages");
-    tracing::info!("wrote {packages} to `{}`", request.output.display());
+    tracing::info!("wrote {packages} to `{}`", request.job.output.display());
     if export.edits.reasons.is_empty() {
         tracing::info!("next: bun install --frozen-lockfile");
         return Ok(());
@@ -108,9 +104,11 @@ fn write(path: &Path, text: &str, force: bool) -> Result<()> {
         .tempfile_in(folder.unwrap_or(Path::new(".")))
         .at("write", path)?;
     file.write_all(text.as_bytes()).at("write", path)?;
-    match if force { file.persist(path) } else { file.persist_noclobber(path) } {
+    let renamed = if force { file.persist(path) } else { file.persist_noclobber(path) };
+    match renamed {
+        Ok(_) => Ok(()),
         Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => Err(exists(path)),
-        outcome => outcome.map(drop).map_err(io::Error::from).at("write", path),
+        Err(failure) => Err(failure.error).at("write", path),
     }
 }
 

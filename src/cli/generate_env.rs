@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::shell;
 use crate::error::{IoContext, Kind, Result};
+use crate::managers;
 use crate::output::environment::{BuildConfig, Format};
 use crate::output::record::Record;
 use crate::source::links;
@@ -45,17 +46,21 @@ impl Folders {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let is_shell_file = |file: &Path| {
-        file.to_string_lossy().rsplit_once('.').is_some_and(|(_, end)| matches!(end, "env" | "sh"))
-    };
-    let by_suffix =
-        if args.output.as_deref().is_some_and(is_shell_file) { Format::Env } else { Format::Json };
-    let config = BuildConfig::read(&args.folders.from)?;
-    let text = config.render(&args.folders.in_build()?, args.format.unwrap_or(by_suffix))?;
+    let format = args.format.unwrap_or_else(|| format_by_suffix(args.output.as_deref()));
+    let config = BuildConfig::read(&args.folders.from, &managers::output_folders())?;
+    let text = config.render(&args.folders.in_build()?, format)?;
     if let Some(file) = &args.output {
         refuse_link_in_source(file, &args.folders.from)?;
     }
     shell::emit(text, args.output.as_deref())
+}
+
+fn format_by_suffix(file: Option<&Path>) -> Format {
+    let name = file.map(Path::to_string_lossy).unwrap_or_default();
+    match name.rsplit_once('.') {
+        Some((_, "env" | "sh")) => Format::Env,
+        _ => Format::Json,
+    }
 }
 
 /// This command has no `--source`, but the output's record says which lockfiles the source holds.

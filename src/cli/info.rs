@@ -6,29 +6,39 @@ use clap::CommandFactory;
 use clap_mangen::Man;
 use serde_json::{Value, json};
 
-use super::args::{Cli, Global};
+use super::args::Cli;
+use super::global::Global;
 use super::shell;
 use crate::error::{IoContext, Kind, Result};
-use crate::request::input::BACKENDS;
+use crate::managers;
+use crate::request::Environment;
 use crate::source::links;
 
 pub fn list_backends() -> Result<()> {
-    shell::emit(BACKENDS.join("\n") + "\n", None)
+    shell::emit(managers::input_types().join("\n") + "\n", None)
 }
 
 /// The result is itself a valid configuration file.
-pub fn config(global: &Global) -> Result<()> {
+pub fn config(global: &Global, environment: &Environment) -> Result<()> {
     let mut tree = json!({});
-    for (key, text) in global.config(None)?.effective {
-        let typed = serde_json::from_str(&text)
-            .ok()
-            .filter(|value: &Value| value.is_boolean() || value.is_number());
-        let slot = key.split('.').fold(&mut tree, |node, part| &mut node[part]);
-        *slot = typed.unwrap_or_else(|| json!(Some(text).filter(|text| !text.is_empty())));
+    for (key, text) in global.config(None, environment)?.effective {
+        match key.split_once('.') {
+            Some((section, name)) => tree[section][name] = typed(text),
+            None => tree[key] = typed(text),
+        }
     }
     let yaml = serde_yaml::to_string(&tree)
         .map_err(|cause| Kind::Unexpected.error("cannot write YAML").cause(cause))?;
     shell::emit(yaml, None)
+}
+
+/// So that YAML leaves a number or a boolean unquoted.
+fn typed(text: String) -> Value {
+    match serde_json::from_str(&text) {
+        Ok(value @ (Value::Bool(_) | Value::Number(_))) => value,
+        _ if text.is_empty() => Value::Null,
+        _ => Value::String(text),
+    }
 }
 
 pub fn completions(for_shell: clap_complete::Shell) -> Result<()> {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::shell;
 use crate::error::{IoContext, Kind, Result};
 use crate::output::record::to_json;
+use crate::request::Environment;
 use crate::sbom::{Format, Heading, Sbom};
 use crate::text::Document;
 
@@ -24,17 +25,16 @@ pub struct Args {
     sbom_name: Option<String>,
 }
 
-pub fn run(args: Args) -> Result<()> {
+pub fn run(args: Args, environment: &Environment) -> Result<()> {
     let mut merged = Sbom::new();
     for file in &args.files {
         let bytes =
             std::fs::read(file).at("read", file).map_err(|error| error.with_kind(Kind::Usage))?;
-        merged.merge(Sbom::parse(&Document::decode(
-            file.display().to_string(),
-            &bytes,
-            Kind::UnexpectedFormat,
-        )?)?);
+        let document =
+            Document::decode(file.display().to_string(), &bytes, Kind::UnexpectedFormat)?;
+        merged.merge(Sbom::parse(&document)?);
     }
-    let document = merged.render(args.sbom_output_type, &Heading::new(args.sbom_name)?);
+    let heading = Heading::new(args.sbom_name, environment.get(Heading::EPOCH_VARIABLE))?;
+    let document = merged.render(args.sbom_output_type, &heading);
     shell::emit(to_json(&document)?, args.output.as_deref())
 }

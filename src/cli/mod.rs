@@ -2,9 +2,11 @@
 
 mod args;
 mod cache;
+mod downloads;
 mod export;
 mod fetch_deps;
 mod generate_env;
+mod global;
 mod info;
 mod inject_files;
 mod merge_sboms;
@@ -19,6 +21,7 @@ use clap::Parser;
 use self::args::{Cli, Command};
 use self::shell::Shell;
 use crate::error::Result;
+use crate::request::Environment;
 
 /// Runs the command in this process's arguments, and returns its exit code.
 #[must_use]
@@ -27,8 +30,9 @@ pub fn run() -> ExitCode {
         Ok(cli) => cli,
         Err(refusal) => return shell::usage(&refusal),
     };
-    let shell = Shell::install(&cli.global);
-    match dispatch(cli, &shell) {
+    let environment = Environment::of_process();
+    let shell = Shell::install(&cli.global, &environment);
+    match dispatch(cli, &environment, &shell) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             shell.error(&error);
@@ -37,17 +41,18 @@ pub fn run() -> ExitCode {
     }
 }
 
-fn dispatch(Cli { global, command }: Cli, shell: &Shell) -> Result<()> {
+fn dispatch(cli: Cli, environment: &Environment, shell: &Shell) -> Result<()> {
+    let Cli { global, command } = cli;
     match command {
-        Command::FetchDeps(args) => fetch_deps::run(*args, &global, shell),
+        Command::FetchDeps(args) => fetch_deps::run(*args, &global, environment, shell),
         Command::GenerateEnv(args) => generate_env::run(&args),
         Command::InjectFiles(args) => inject_files::run(&args),
-        Command::MergeSboms(args) => merge_sboms::run(args),
-        Command::Verify(args) => verify::run(&args, &global),
-        Command::Export(args) => export::run(args, &global, shell),
-        Command::Cache(args) => cache::run(args, &global),
+        Command::MergeSboms(args) => merge_sboms::run(args, environment),
+        Command::Verify(args) => verify::run(&args, &global, environment),
+        Command::Export(args) => export::run(args, &global, environment, shell),
+        Command::Cache(args) => cache::run(args, &global, environment),
         Command::ListBackends => info::list_backends(),
-        Command::Config => info::config(&global),
+        Command::Config => info::config(&global, environment),
         Command::Completions { shell } => info::completions(shell),
         Command::Man { dir } => info::man(dir.as_deref()),
     }

@@ -12,10 +12,10 @@ use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Metadata, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
-use super::args::{Global, LogLevel};
+use super::global::{Global, LogLevel};
 use crate::error::{Error, IoContext, Kind, Result};
-use crate::pipeline::Progress;
-use crate::request::variable;
+use crate::fetch::Progress;
+use crate::request::Environment;
 use crate::secret;
 use crate::source::links;
 
@@ -43,34 +43,40 @@ enum Color {
 }
 
 impl Shell {
-    pub fn install(global: &Global) -> Self {
+    pub fn install(global: &Global, environment: &Environment) -> Self {
         let level = match global.log_level {
             LogLevel::Debug => Level::DEBUG,
             LogLevel::Info => Level::INFO,
             LogLevel::Warn => Level::WARN,
             LogLevel::Error => Level::ERROR,
         };
-        let color = global.color
-            || (!global.no_color && io::stderr().is_terminal() && variable("NO_COLOR").is_none());
+        let suits_color = io::stderr().is_terminal() && environment.get("NO_COLOR").is_none();
+        let color = global.color || (suits_color && !global.no_color);
         let style = ProgressStyle::with_template("{bar:40} {pos}/{len} packages, {elapsed}");
         let bar = ProgressBar::hidden()
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         let printer = Printer { level, color, bar };
-        tracing::subscriber::set_global_default(
-            tracing_subscriber::registry().with(printer.clone()),
-        )
-        .unwrap_or_default();
+
+        let subscriber = tracing_subscriber::registry().with(printer.clone());
+        // This fails only if a program that calls `run` has installed a subscriber of its own.
+        let _ = tracing::subscriber::set_global_default(subscriber);
         Self { printer, last_report: Cell::new(Instant::now()) }
     }
 
     /// Printed at every log level.
     pub fn error(&self, error: &Error) {
-        let (report, printer) = (error.report(), &self.printer);
         self.finish();
-        printer.line(Some(("error", Color::Red)), &report.message);
-        report.items.iter().for_each(|item| printer.line(None, &format!("  {item}")));
-        report.causes.iter().for_each(|cause| printer.line(None, &format!("  caused by: {cause}")));
-        report.hint.iter().for_each(|hint| printer.line(Some(("hint", Color::Cyan)), hint));
+        let report = error.report();
+        self.printer.line(Some(("error", Color::Red)), &report.message);
+        for item in &report.items {
+            self.printer.line(None, &format!("  {item}"));
+        }
+        for cause in &report.causes {
+            self.printer.line(None, &format!("  caused by: {cause}"));
+        }
+        if let Some(hint) = &report.hint {
+            self.printer.line(Some(("hint", Color::Cyan)), hint);
+        }
     }
 }
 
@@ -109,23 +115,26 @@ impl Printer {
         };
         let line = format!("{label}{}\n", harmless(text));
         // There is nowhere left to report a failure to write here.
-        self.bar.suspend(|| io::stderr().write_all(line.as_bytes()).unwrap_or_default());
+        let _ = self.bar.suspend(|| io::stderr().write_all(line.as_bytes()));
     }
 }
 
 /// One line, with no secret, and no control code that a terminal or a CI log would act on.
 fn harmless(text: &str) -> String {
-    let reorders_text = |c| matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    let escape = |c: char| {
-        if c.is_control() || reorders_text(c) {
-            c.escape_default().collect()
-        } else {
-            c.to_string()
+    let mut line = String::new();
+    for (position, character) in secret::mask(text).chars().enumerate() {
+        if position == LONGEST_LINE {
+            line.push('…');
+            break;
         }
-    };
-    let masked = secret::mask(text);
-    let cut = if masked.chars().nth(LONGEST_LINE).is_some() { "…" } else { "" };
-    masked.chars().take(LONGEST_LINE).map(escape).collect::<String>() + cut
+        let reorders_text = matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+        if character.is_control() || reorders_text {
+            line.extend(character.escape_default());
+        } else {
+            line.push(character);
+        }
+    }
+    line
 }
 
 #[derive(Default)]
@@ -154,8 +163,10 @@ impl<S: Subscriber> Layer<S> for Printer {
         let mut fields = Fields::default();
         event.record(&mut fields);
         match *event.metadata().level() {
-            Level::WARN => self
-                .line(Some((&format!("warning[{}]", fields.id), Color::Yellow)), &fields.message),
+            Level::WARN => {
+                let label = format!("warning[{}]", fields.id);
+                self.line(Some((&label, Color::Yellow)), &fields.message);
+            }
             Level::DEBUG => self.line(Some(("debug", Color::Cyan)), &fields.message),
             _ => self.line(None, &fields.message),
         }
@@ -165,11 +176,13 @@ impl<S: Subscriber> Layer<S> for Printer {
 /// Prints help, the version, or what is wrong with the arguments.
 pub fn usage(refusal: &clap::Error) -> ExitCode {
     if !refusal.use_stderr() {
-        refusal.print().unwrap_or_default();
+        // A reader such as `head` may close the pipe early.
+        let _ = refusal.print();
         return ExitCode::SUCCESS;
     }
     for line in refusal.render().to_string().lines() {
-        writeln!(io::stderr(), "{}", harmless(line)).unwrap_or_default();
+        // There is nowhere left to report a failure to write here.
+        let _ = writeln!(io::stderr(), "{}", harmless(line));
     }
     ExitCode::from(Kind::Usage as u8)
 }

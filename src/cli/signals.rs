@@ -10,9 +10,8 @@ pub fn run_until_stopped<T>(work: impl Future<Output = Result<T>>) -> Result<T> 
     let runtime =
         tokio::runtime::Builder::new_multi_thread().enable_all().build().map_err(failed)?;
     let outcome = runtime.block_on(async {
-        let [interrupt, terminate] = [SignalKind::interrupt(), SignalKind::terminate()].map(signal);
-        let (mut interrupt, mut terminate) =
-            (interrupt.map_err(failed)?, terminate.map_err(failed)?);
+        let mut interrupt = signal(SignalKind::interrupt()).map_err(failed)?;
+        let mut terminate = signal(SignalKind::terminate()).map_err(failed)?;
         let kind = tokio::select! {
             biased;
             _ = interrupt.recv() => Kind::Interrupted,

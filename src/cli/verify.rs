@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::args::Global;
+use super::global::Global;
 use crate::error::{Kind, Result, count};
-use crate::managers::yarn;
+use crate::managers;
 use crate::output::verify::{self, Verdict};
+use crate::request::Environment;
 use crate::source::Source;
 
 #[derive(clap::Args)]
@@ -18,12 +19,13 @@ pub struct Args {
     source: Option<PathBuf>,
 }
 
-pub fn run(args: &Args, global: &Global) -> Result<()> {
-    let Verdict { record, mut faults } = verify::files(&args.output)?;
+pub fn run(args: &Args, global: &Global, environment: &Environment) -> Result<()> {
+    let Verdict { record, mut faults } = verify::files(&args.output, &managers::output_folders())?;
     if let Some(source) = &args.source {
-        let source = Source::open(source, global.config(Some(source))?.limits)?;
+        let config = global.config(Some(source), environment)?;
+        let source = Source::open(source, config.limits)?;
         for (path, then) in &record.lockfiles {
-            match yarn::seal(&source, path) {
+            match managers::seal(&source, path) {
                 Ok(now) => faults.extend(verify::lockfile(path, then, &now)),
                 Err(error) => faults.push(format!("stale: {error}")),
             }

@@ -1,10 +1,12 @@
 //! The next output, put together beside the present one, which it replaces only when complete.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
+use super::environment::BuildConfig;
 use super::record::{FileSeal, LockfileSeal, Record, to_json};
-use super::{DRAFT, OWNED, RECORD, foreign, mode, swap};
+use super::{BUILD_CONFIG, DRAFT, RECORD, SBOM, foreign, mode, owned_parts, swap};
 use crate::digest::Sha512;
 use crate::error::{IoContext, Kind, Result};
 use crate::scratch;
@@ -14,6 +16,8 @@ const WORK: &str = "work";
 
 pub struct Draft {
     output: PathBuf,
+    /// All that the draft may replace.
+    parts: Vec<&'static str>,
     /// The folders that were made for the output, innermost first; a failed run removes them.
     created: Vec<PathBuf>,
     earlier: Record,
@@ -22,35 +26,18 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Blocks while another run holds `output`.
-    pub fn begin(output: &Path) -> Result<Self> {
+    /// Blocks while another run holds `output`. `folders` are the ones in it that are ours.
+    pub fn begin(output: &Path, folders: &[&'static str]) -> Result<Self> {
         let output = std::path::absolute(output).at("find", output)?;
-        let (created, lock) = loop {
-            let missing = output.ancestors().take_while(|folder| !folder.exists());
-            let created: Vec<_> = missing.map(Path::to_owned).collect();
-            fs::create_dir_all(&output).at("create the output folder", &output)?;
-            for folder in &created {
-                fs::set_permissions(folder, mode(true)).at("create", folder)?;
-            }
-            if let Some(lock) = swap::lock(&output)? {
-                break (created, lock);
-            }
-        };
-        swap::finish(&output)?;
+        let parts = owned_parts(folders);
+        let Claim { created, lock } = claim(&output)?;
+        swap::finish(&output, &parts)?;
         swap::refuse_symlink(&output.join(RECORD))?;
         let earlier = Record::read(&output)?.unwrap_or_else(Record::new);
-        foreign::check(&output, &earlier)?;
+        foreign::check(&output, &parts, &earlier)?;
+        remove_leftover(&output.join(DRAFT))?;
 
-        // A killed run leaves its draft behind.
-        let folder = output.join(DRAFT);
-        swap::refuse_symlink(&folder)?;
-        let names = fs::read_dir(&folder).into_iter().flatten().flatten().map(|e| e.file_name());
-        let is_ours = |name: &str| [WORK, swap::NEW, "old", "journal.partial"].contains(&name);
-        if names.into_iter().any(|name| !name.to_str().is_some_and(is_ours)) {
-            return Err(foreign::in_the_way(&folder));
-        }
-        scratch::remove(&folder);
-        let draft = Self { output, created, earlier, record: Record::new(), _lock: lock };
+        let draft = Self { output, parts, created, earlier, record: Record::new(), _lock: lock };
         for folder in [draft.work(), draft.new_root()] {
             fs::create_dir_all(&folder).at("create", &folder)?;
         }
@@ -120,6 +107,15 @@ impl Draft {
         Ok(())
     }
 
+    pub fn add_sbom(&mut self, document: &serde_json::Value) -> Result<()> {
+        self.write(InnerPath::root().child(SBOM), to_json(document)?.as_bytes(), None)
+    }
+
+    pub fn add_variables(&mut self, variables: &BTreeMap<String, String>) -> Result<()> {
+        let json = to_json(&BuildConfig::new(variables.clone()))?;
+        self.write(InnerPath::root().child(BUILD_CONFIG), json.as_bytes(), None)
+    }
+
     pub fn seal_lockfile(&mut self, path: InnerPath, seal: LockfileSeal) {
         self.record.lockfiles.insert(path, seal);
     }
@@ -131,14 +127,17 @@ impl Draft {
             .and_then(|()| fs::set_permissions(&record, mode(false)))
             .at("write", &record)?;
         let mut retired = Vec::new();
-        for part in OWNED.into_iter().filter(|part| self.output.join(part).is_dir()) {
+        for &part in &self.parts {
             let was_ours = self.earlier.folders.contains(&InnerPath::root().child(part));
-            if was_ours || new.join(part).exists() {
+            let is_replaced = new.join(part).exists();
+            if self.output.join(part).is_dir() && (was_ours || is_replaced) {
                 foreign::carry_over(&self.output, part, &self.earlier, &new)?;
-                retired.extend((!new.join(part).exists()).then_some(part));
+                if !new.join(part).exists() {
+                    retired.push(part);
+                }
             }
         }
-        swap::commit(&self.output, &retired)
+        swap::commit(&self.output, &self.parts, &retired)
     }
 }
 
@@ -149,7 +148,41 @@ impl Drop for Draft {
         }
         // This removes only empty folders, so a published output stays.
         for folder in &self.created {
-            fs::remove_dir(folder).unwrap_or_default();
+            let _ = fs::remove_dir(folder);
         }
     }
+}
+
+struct Claim {
+    created: Vec<PathBuf>,
+    lock: File,
+}
+
+/// Creates and locks the output folder; again, if the run that held it failed and removed it.
+fn claim(output: &Path) -> Result<Claim> {
+    loop {
+        let missing = output.ancestors().take_while(|folder| !folder.exists());
+        let created: Vec<_> = missing.map(Path::to_owned).collect();
+        fs::create_dir_all(output).at("create the output folder", output)?;
+        for folder in &created {
+            fs::set_permissions(folder, mode(true)).at("create", folder)?;
+        }
+        if let Some(lock) = swap::lock(output)? {
+            return Ok(Claim { created, lock });
+        }
+    }
+}
+
+/// A killed run leaves its draft behind.
+fn remove_leftover(draft: &Path) -> Result<()> {
+    const OURS: [&str; 4] = [WORK, swap::NEW, swap::OLD, swap::PARTIAL_JOURNAL];
+    swap::refuse_symlink(draft)?;
+    let Ok(entries) = fs::read_dir(draft) else { return Ok(()) };
+    for entry in entries.flatten() {
+        if !OURS.iter().any(|name| entry.file_name() == *name) {
+            return Err(foreign::in_the_way(draft));
+        }
+    }
+    scratch::remove(draft);
+    Ok(())
 }

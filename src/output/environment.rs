@@ -46,8 +46,8 @@ impl BuildConfig {
         Self { environment_variables: variables.collect(), project_files: Vec::new() }
     }
 
-    pub fn read(output: &Path) -> Result<Self> {
-        let _lock = swap::settle(output)?;
+    pub fn read(output: &Path, folders: &[&'static str]) -> Result<Self> {
+        let _lock = swap::settle(output, folders)?;
         read_json(&output.join(BUILD_CONFIG))?.ok_or_else(|| not_an_output(output, BUILD_CONFIG))
     }
 

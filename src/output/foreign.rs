@@ -1,18 +1,26 @@
 //! Files in the output folder that we did not write. None of them is ever deleted.
 
+use std::collections::BTreeMap;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::record::Record;
-use super::{BUILD_CONFIG, OWNED, RECORD, SBOM, swap};
+use super::{BUILD_CONFIG, RECORD, SBOM, swap};
 use crate::digest::Sha512;
 use crate::error::{Error, IoContext, Kind, Result, count};
 use crate::source::InnerPath;
 use crate::warning::Warning;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Found {
+    Folder,
+    /// Or a symlink, or anything else.
+    File,
+}
+
 /// Fails before any work if publishing would have to overwrite someone else's file.
-pub(super) fn check(output: &Path, earlier: &Record) -> Result<()> {
-    for part in ["deps"].iter().chain(&OWNED) {
+pub(super) fn check(output: &Path, parts: &[&str], earlier: &Record) -> Result<()> {
+    for part in ["deps"].iter().chain(parts) {
         let path = output.join(part);
         swap::refuse_symlink(&path)?;
         let is_ours = earlier.files.contains_key(&InnerPath::root().child(part));
@@ -31,16 +39,17 @@ pub(super) fn check(output: &Path, earlier: &Record) -> Result<()> {
 /// Links the foreign files under `part` into the draft at `new`, so that they outlive the swap.
 pub(super) fn carry_over(output: &Path, part: &str, earlier: &Record, new: &Path) -> Result<()> {
     let mut kept = 0;
-    for (path, is_folder) in walk(output, &InnerPath::root().child(part), |_| true)? {
-        let (current, next) = (output.join(&path), new.join(&path));
+    for (path, found) in walk(output, &InnerPath::root().child(part), |_| true)? {
         if earlier.files.contains_key(&path) || earlier.folders.contains(&path) {
             continue;
         }
-        let parent = if is_folder { &next } else { next.parent().unwrap_or(new) };
-        fs::create_dir_all(parent).map_err(|_| in_the_way(&current))?;
-        if is_folder {
+        let current = output.join(&path);
+        let next = new.join(&path);
+        if found == Found::Folder {
+            fs::create_dir_all(&next).map_err(|_| in_the_way(&current))?;
             continue;
         }
+        fs::create_dir_all(next.parent().unwrap_or(new)).map_err(|_| in_the_way(&current))?;
         if next.symlink_metadata().is_err() {
             fs::hard_link(&current, &next).at("keep", &current)?;
             kept += 1;
@@ -51,22 +60,24 @@ pub(super) fn carry_over(output: &Path, part: &str, earlier: &Record, new: &Path
         }
     }
     if kept > 0 {
-        let (files, folder) = (count(kept, "file", "files"), output.join(part));
+        let files = count(kept, "file", "files");
+        let folder = output.join(part);
         Warning::ForeignFilesKept
             .emit(format!("kept {files} in `{}` that `prefetch` did not write", folder.display()));
     }
     Ok(())
 }
 
-/// Everything under `start`, and whether it is a folder. Symlinks are not followed.
+/// Everything under `start`. Symlinks are not followed.
 pub(super) fn walk(
     output: &Path,
     start: &InnerPath,
     descend: impl Fn(&InnerPath) -> bool,
-) -> Result<Vec<(InnerPath, bool)>> {
-    let (mut found, mut pending) = (Vec::new(), vec![start.clone()]);
+) -> Result<BTreeMap<InnerPath, Found>> {
+    let mut found = BTreeMap::new();
+    let mut pending = vec![start.clone()];
     while let Some(folder) = pending.pop() {
-        let on_disk: PathBuf = output.join(&folder);
+        let on_disk = output.join(&folder);
         for entry in fs::read_dir(&on_disk).at("list", &on_disk)? {
             let entry = entry.at("list", &on_disk)?;
             let path = folder.child(&entry.file_name().to_string_lossy());
@@ -74,10 +85,9 @@ pub(super) fn walk(
             if is_folder && descend(&path) {
                 pending.push(path.clone());
             }
-            found.push((path, is_folder));
+            found.insert(path, if is_folder { Found::Folder } else { Found::File });
         }
     }
-    found.sort();
     Ok(found)
 }
 

@@ -1,4 +1,5 @@
-//! The output folder: its layout, how it is replaced, and how it is read back. It knows no Yarn.
+//! The output folder: its layout, how it is replaced, and how it is read back. It knows no
+//! package manager: callers name the folders under `deps` that are ours.
 
 mod draft;
 pub mod environment;
@@ -14,8 +15,9 @@ pub const BUILD_CONFIG: &str = ".build-config.json";
 pub const RECORD: &str = crate::source::OUTPUT_MARK;
 
 /// All that a fetch may replace. Other tools' files and folders beside these are never touched.
-const OWNED: [&str; 7] =
-    ["deps/yarn", "deps/yarn-classic", "deps/corepack", "deps/bin", SBOM, BUILD_CONFIG, RECORD];
+fn owned_parts(folders: &[&'static str]) -> Vec<&'static str> {
+    [folders, &[SBOM, BUILD_CONFIG, RECORD]].concat()
+}
 
 /// Where the next output is put together; inside the output, so that a rename can publish it.
 const DRAFT: &str = ".prefetch-draft";

@@ -7,12 +7,13 @@ use std::fs::{self, File, TryLockError};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use super::{DRAFT, OWNED, mode};
+use super::{DRAFT, mode, owned_parts};
 use crate::error::{IoContext, Kind, Result};
 use crate::warning::Warning;
 
 pub(super) const NEW: &str = "new";
-const OLD: &str = "old";
+pub(super) const OLD: &str = "old";
+pub(super) const PARTIAL_JOURNAL: &str = "journal.partial";
 const JOURNAL: &str = "journal-v1";
 
 /// Holds the output folder against other runs. `None` if the folder vanished during the wait.
@@ -37,16 +38,16 @@ pub(super) fn lock(output: &Path) -> Result<Option<File>> {
 }
 
 /// Readies the output for reading; it stays as it is while the returned lock lives.
-pub(super) fn settle(output: &Path) -> Result<Option<File>> {
+pub(super) fn settle(output: &Path, folders: &[&'static str]) -> Result<Option<File>> {
     let lock = if output.is_dir() { lock(output)? } else { None };
-    finish(output)?;
+    finish(output, &owned_parts(folders))?;
     Ok(lock)
 }
 
 /// Replaces the parts that the draft has, and removes those in `retired`.
-pub(super) fn commit(output: &Path, retired: &[&str]) -> Result<()> {
+pub(super) fn commit(output: &Path, parts: &[&str], retired: &[&str]) -> Result<()> {
     let draft = output.join(DRAFT);
-    let pending = draft.join("journal.partial");
+    let pending = draft.join(PARTIAL_JOURNAL);
     fs::write(&pending, retired.join("\n")).at("write", &pending)?;
     // Renaming may need room in a folder, but this is the last step that needs new blocks.
     for parent in [draft.join(OLD).join("deps"), output.join("deps")] {
@@ -57,27 +58,33 @@ pub(super) fn commit(output: &Path, retired: &[&str]) -> Result<()> {
         }
     }
     fs::rename(&pending, draft.join(JOURNAL)).at("write", &pending)?;
-    finish(output)
+    finish(output, parts)
 }
 
 /// Does nothing unless a swap is under way. Every step can be repeated.
-pub(super) fn finish(output: &Path) -> Result<()> {
+pub(super) fn finish(output: &Path, parts: &[&str]) -> Result<()> {
     let draft = output.join(DRAFT);
     if !is_under_way(output) {
         return Ok(());
     }
-    for folder in [&output.join("deps"), &draft, &draft.join(NEW), &draft.join(NEW).join("deps")] {
-        refuse_symlink(folder)?;
+    let new_root = draft.join(NEW);
+    let old_root = draft.join(OLD);
+    refuse_symlink(&output.join("deps"))?;
+    refuse_symlink(&draft)?;
+    for root in [&new_root, &old_root] {
+        refuse_symlink(root)?;
+        refuse_symlink(&root.join("deps"))?;
     }
-    refuse_symlink(&draft.join(OLD))?;
-    refuse_symlink(&draft.join(OLD).join("deps"))?;
+
     let journal = draft.join(JOURNAL);
     let retired = fs::read_to_string(&journal).at("read", &journal)?;
-    for part in OWNED {
-        let (current, new) = (output.join(part), draft.join(NEW).join(part));
+    for part in parts {
+        let current = output.join(part);
+        let new = new_root.join(part);
         let is_replaced = new.exists();
-        if (is_replaced || retired.lines().any(|line| line == part)) && current.exists() {
-            fs::rename(&current, draft.join(OLD).join(part)).at("replace", &current)?;
+        let is_retired = retired.lines().any(|line| line == *part);
+        if (is_replaced || is_retired) && current.exists() {
+            fs::rename(&current, old_root.join(part)).at("replace", &current)?;
         }
         if is_replaced {
             fs::rename(&new, &current).at("replace", &current)?;

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use super::foreign::Found;
 use super::record::{LockfileSeal, Record, not_an_output};
 use super::{DRAFT, RECORD, foreign, swap};
 use crate::digest::Sha512;
@@ -15,15 +16,15 @@ pub struct Verdict {
     pub faults: Vec<String>,
 }
 
-pub fn files(output: &Path) -> Result<Verdict> {
-    let _lock = swap::settle(output)?;
+pub fn files(output: &Path, folders: &[&'static str]) -> Result<Verdict> {
+    let _lock = swap::settle(output, folders)?;
     let record = Record::read(output)?.ok_or_else(|| not_an_output(output, RECORD))?;
     let found =
         foreign::walk(output, &InnerPath::root(), |folder| record.folders.contains(folder))?;
     let mut faults = Vec::new();
     for (path, seal) in &record.files {
         let on_disk = output.join(path);
-        let fault = if found.binary_search(&(path.clone(), false)).is_err() {
+        let fault = if found.get(path) != Some(&Found::File) {
             "missing"
         } else if on_disk.is_symlink()
             || !on_disk.is_file()
@@ -38,21 +39,23 @@ pub fn files(output: &Path) -> Result<Verdict> {
             None => format!("{fault}: {path}"),
         });
     }
-    let is_there = |folder: &InnerPath| found.binary_search(&(folder.clone(), true)).is_ok();
+    let is_there = |folder: &InnerPath| found.get(folder) == Some(&Found::Folder);
     for folder in &record.folders {
         let parent = folder.parent().unwrap_or_default();
         if !is_there(folder) && (parent.is_root() || is_there(&parent)) {
             faults.push(format!("missing: {folder}/"));
         }
     }
-    for (path, is_folder) in &found {
-        let is_listed = if *is_folder {
-            record.folders.contains(path)
-        } else {
-            record.files.contains_key(path)
-        };
-        if !is_listed && ![RECORD, DRAFT].contains(&path.as_str()) {
-            faults.push(format!("extra: {path}{}", if *is_folder { "/" } else { "" }));
+    for (path, found) in &found {
+        match found {
+            _ if [RECORD, DRAFT].contains(&path.as_str()) => {}
+            Found::Folder if !record.folders.contains(path) => {
+                faults.push(format!("extra: {path}/"));
+            }
+            Found::File if !record.files.contains_key(path) => {
+                faults.push(format!("extra: {path}"));
+            }
+            Found::Folder | Found::File => {}
         }
     }
     Ok(Verdict { record, faults })
@@ -61,16 +64,16 @@ pub fn files(output: &Path) -> Result<Verdict> {
 /// One line for each way that a lockfile has changed since the fetch.
 pub fn lockfile(path: &InnerPath, then: &LockfileSeal, now: &LockfileSeal) -> Vec<String> {
     let packages: BTreeSet<_> = then.entries.keys().chain(now.entries.keys()).collect();
-    let describe = |package: &String| {
+    let mut faults = Vec::new();
+    for package in packages {
         let change = match (then.entries.get(package), now.entries.get(package)) {
-            (then, now) if then == now => return None,
+            (then, now) if then == now => continue,
             (None, _) => "was added to",
             (_, None) => "was removed from",
             _ => "is pinned differently in",
         };
-        Some(format!("stale: `{package}` {change} `{path}`"))
-    };
-    let mut faults: Vec<_> = packages.into_iter().filter_map(describe).collect();
+        faults.push(format!("stale: `{package}` {change} `{path}`"));
+    }
     if faults.is_empty() && then.sha512 != now.sha512 {
         faults.push(format!("stale: `{path}` has changed"));
     }

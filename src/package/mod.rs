@@ -1,15 +1,13 @@
 //! The JavaScript vocabulary, shared by every package manager.
 
-pub mod audit;
-pub mod downloaders;
 mod ident;
 mod integrity;
 mod manifest;
 pub mod platform;
 mod range;
-pub mod registry;
 pub mod tarball;
 mod version;
+pub mod workspaces;
 
 pub use ident::{Ident, split_descriptor};
 pub use integrity::{Algorithm, Integrity, TarballHashes};

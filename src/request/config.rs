@@ -8,12 +8,20 @@ use std::time::Duration;
 use clap::ValueEnum;
 
 use super::config_layers::{self, Setting};
-use super::{Mode, variable};
+use super::environment::Environment;
 use crate::error::{Kind, Result};
 use crate::limits::Limits;
 use crate::net::{AllowedHost, RegistryUrl, Timing};
 use crate::sandbox;
 use crate::secret::Secret;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Mode {
+    /// Refuse a package that has no checksum
+    Strict,
+    /// Only warn of one
+    Permissive,
+}
 
 #[derive(Debug)]
 pub struct Config {
@@ -39,9 +47,13 @@ pub struct Config {
 
 impl Config {
     /// `source` is the untrusted folder, where no configuration file is looked for.
-    pub fn load(file: Option<&Path>, source: Option<&Path>) -> Result<Self> {
-        let mut keys =
-            Keys { given: config_layers::read(file, source)?, effective: BTreeMap::new() };
+    pub fn load(
+        file: Option<&Path>,
+        source: Option<&Path>,
+        environment: &Environment,
+    ) -> Result<Self> {
+        let given = config_layers::read(file, source, environment)?;
+        let mut keys = Keys { given, effective: BTreeMap::new() };
         let mut limits = Limits::default();
         for limit in limits.all_mut() {
             limit.value = keys.required(limit.key, &limit.value.to_string(), whole_number)?;
@@ -88,17 +100,21 @@ impl Config {
         Ok(config)
     }
 
+    pub fn set_mode(&mut self, mode: Mode) {
+        self.mode = mode;
+        if let Some(value) = mode.to_possible_value() {
+            self.effective.insert("mode", value.get_name().to_owned());
+        }
+    }
+
     /// `None` for a user who has no home.
-    pub fn store_dir(&self, flag: Option<PathBuf>) -> Option<PathBuf> {
-        flag.or_else(|| self.cache_dir.clone()).or_else(|| Some(user_cache()?.join("prefetch")))
+    pub fn store_dir(&self, flag: Option<PathBuf>, environment: &Environment) -> Option<PathBuf> {
+        let named = flag.or_else(|| self.cache_dir.clone());
+        named.or_else(|| Some(environment.user_cache()?.join("prefetch")))
     }
 }
 
-pub fn user_cache() -> Option<PathBuf> {
-    let in_home = || Some(Path::new(&variable("HOME")?).join(".cache"));
-    variable("XDG_CACHE_HOME").map(PathBuf::from).or_else(in_home)
-}
-
+/// Hands out each given setting once, so that what is left over is unknown.
 struct Keys {
     given: BTreeMap<String, Setting>,
     effective: BTreeMap<&'static str, String>,
@@ -108,11 +124,14 @@ type Parser<T> = fn(&str) -> Result<T, String>;
 
 impl Keys {
     fn optional<T>(&mut self, key: &'static str, parse: Parser<T>) -> Result<Option<T>> {
-        let setting = self.given.remove(key);
-        self.effective.insert(key, setting.as_ref().map(|s| s.value.clone()).unwrap_or_default());
-        let Some(Setting { value, origin }) = setting.filter(|s| !s.value.is_empty()) else {
+        let Some(Setting { value, origin }) = self.given.remove(key) else {
+            self.effective.insert(key, String::new());
             return Ok(None);
         };
+        self.effective.insert(key, value.clone());
+        if value.is_empty() {
+            return Ok(None);
+        }
         parse(&value).map(Some).map_err(|cause| {
             Kind::InvalidInput
                 .error(format!("`{key}` cannot be `{value}`, as set in {origin}"))

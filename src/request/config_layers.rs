@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use super::environment::Environment;
 use super::input::read_operator_file;
-use super::variable;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::text::{Node, yaml};
+use crate::text::{Document, Node, yaml};
 use crate::warning::Warning;
 
 pub struct Setting {
@@ -49,36 +49,49 @@ const LISTS: [&str; 1] = ["http.allowed_hosts"];
 
 type Layer = BTreeMap<String, Setting>;
 
-pub fn read(file: Option<&Path>, source: Option<&Path>) -> Result<Layer> {
+pub fn read(
+    file: Option<&Path>,
+    source: Option<&Path>,
+    environment: &Environment,
+) -> Result<Layer> {
+    let mut files = default_files(source, environment);
+    files.extend(file.map(Path::to_owned));
+
     let mut layers = Vec::new();
-    for path in default_files(source).iter().map(PathBuf::as_path).chain(file) {
+    for path in &files {
         layers.push(from_file(path)?);
     }
-    layers.extend(["HERMETO_", "PREFETCH_"].map(from_variables));
+    layers.push(from_variables("HERMETO_", environment));
+    layers.push(from_variables("PREFETCH_", environment));
     Ok(layers.into_iter().flat_map(with_current_names).collect())
 }
 
 /// From weakest to strongest.
-fn default_files(source: Option<&Path>) -> Vec<PathBuf> {
-    let in_home = variable("HOME").into_iter().flat_map(|home| {
-        ["hermeto", "prefetch"]
-            .map(|tool| Path::new(&home).join(format!(".config/{tool}/config.yaml")))
-    });
-    let mut files: Vec<_> = in_home.filter(|path| path.is_file()).collect();
-    let source = source.and_then(|source| source.canonicalize().ok());
-    let in_source =
-        source.zip(std::env::current_dir().ok()).is_some_and(|(s, here)| here.starts_with(s));
+fn default_files(source: Option<&Path>, environment: &Environment) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    for tool in ["hermeto", "prefetch"] {
+        let in_home = environment.in_home(&format!(".config/{tool}/config.yaml"));
+        files.extend(in_home.filter(|path| path.is_file()));
+    }
     for name in ["hermeto.yaml", ".hermeto.yaml", "prefetch.yaml", ".prefetch.yaml"] {
-        match (Path::new(name).is_file(), in_source) {
-            (false, _) => {}
-            (true, false) => files.push(name.into()),
+        if !Path::new(name).is_file() {
+            continue;
+        }
+        if source.is_some_and(holds_working_folder) {
             // It could name the registry that Yarn itself is downloaded from.
-            (true, true) => Warning::ConfigFileInSource.emit(format!(
+            Warning::ConfigFileInSource.emit(format!(
                 "`{name}` is part of the source, so it is not read unless `--config-file` names it"
-            )),
+            ));
+        } else {
+            files.push(name.into());
         }
     }
     files
+}
+
+fn holds_working_folder(source: &Path) -> bool {
+    let Ok(source) = source.canonicalize() else { return false };
+    std::env::current_dir().is_ok_and(|here| here.starts_with(source))
 }
 
 fn from_file(path: &Path) -> Result<Layer> {
@@ -90,55 +103,64 @@ fn from_file(path: &Path) -> Result<Layer> {
     }
     let mut layer = Layer::new();
     for (section, node) in root.entries().filter(|(section, _)| !is_foreign(section)) {
-        let leaves = match node {
-            Node::Map(_) => node.entries().map(|(k, v)| (format!("{section}.{k}"), k, v)).collect(),
-            Node::Empty => Vec::new(),
-            Node::Text(_) | Node::List(_) => vec![(section.to_owned(), section, node)],
-        };
-        for (key, name, node) in leaves {
-            let line = document.line_of(name);
-            let value = match node {
-                Node::Text(text) if !matches!(text.as_str(), "null" | "~") => text.clone(),
-                Node::Text(_) | Node::Empty => String::new(),
-                Node::List(items) if LISTS.contains(&key.as_str()) => {
-                    let texts: Option<Vec<_>> = items.iter().map(Node::text).collect();
-                    let not_a_list =
-                        || document.fault_at(line, format!("`{key}` is not a list of names"));
-                    texts.ok_or_else(not_a_list)?.join(",")
-                }
-                Node::List(_) | Node::Map(_) => {
-                    return Err(document.fault_at(line, format!("`{key}` is not a single value")));
-                }
-            };
-            layer.insert(
-                key,
-                Setting { value, origin: format!("`{}` at line {line}", document.name) },
-            );
+        if matches!(node, Node::Text(_) | Node::List(_)) {
+            layer.insert(section.to_owned(), setting(&document, section, section, node)?);
+        }
+        for (name, node) in node.entries() {
+            let key = format!("{section}.{name}");
+            let setting = setting(&document, &key, name, node)?;
+            layer.insert(key, setting);
         }
     }
     Ok(layer)
 }
 
-fn from_variables(prefix: &str) -> Layer {
-    let setting = |(name, value): (std::ffi::OsString, std::ffi::OsString)| {
-        let name = name.into_string().ok()?;
-        let key = name.to_uppercase().strip_prefix(prefix)?.to_lowercase().replace("__", ".");
-        // Pipelines use both prefixes for variables of their own, such as `PREFETCH_INPUT`.
-        let is_ours = match key.split_once('.') {
-            Some((section, _)) if prefix == "HERMETO_" => SHARED_SECTIONS.contains(&section),
-            Some((section, _)) => !is_foreign(section),
-            None => key == "mode" || RENAMED.iter().any(|(old, _)| *old == key),
-        };
-        let value = value.into_string().ok().filter(|value| is_ours && !value.is_empty())?;
-        Some((key, Setting { value, origin: format!("`{name}`") }))
+/// `name` is the last part of `key`, as the file has it.
+fn setting(document: &Document, key: &str, name: &str, node: &Node) -> Result<Setting> {
+    let line = document.line_of(name);
+    let value = match node {
+        Node::Text(text) if !matches!(text.as_str(), "null" | "~") => text.clone(),
+        Node::Text(_) | Node::Empty => String::new(),
+        Node::List(items) if LISTS.contains(&key) => {
+            let Some(texts) = items.iter().map(Node::text).collect::<Option<Vec<_>>>() else {
+                return Err(document.fault_at(line, format!("`{key}` is not a list of names")));
+            };
+            texts.join(",")
+        }
+        Node::List(_) | Node::Map(_) => {
+            return Err(document.fault_at(line, format!("`{key}` is not a single value")));
+        }
     };
-    std::env::vars_os().filter_map(setting).collect()
+    Ok(Setting { value, origin: format!("`{}` at line {line}", document.name) })
+}
+
+fn from_variables(prefix: &str, environment: &Environment) -> Layer {
+    let mut layer = Layer::new();
+    for name in environment.all().filter_map(|(name, _)| name.to_str()) {
+        if let Some(key) = key_of_variable(name, prefix)
+            && let Some(value) = environment.get(name)
+        {
+            layer.insert(key, Setting { value: value.to_owned(), origin: format!("`{name}`") });
+        }
+    }
+    layer
+}
+
+/// `PREFETCH_HTTP__CA_FILE` sets `http.ca_file`.
+fn key_of_variable(name: &str, prefix: &str) -> Option<String> {
+    let key = name.to_uppercase().strip_prefix(prefix)?.to_lowercase().replace("__", ".");
+    // Pipelines use both prefixes for variables of their own, such as `PREFETCH_INPUT`.
+    let is_ours = match key.split_once('.') {
+        Some((section, _)) if prefix == "HERMETO_" => SHARED_SECTIONS.contains(&section),
+        Some((section, _)) => !is_foreign(section),
+        None => key == "mode" || RENAMED.iter().any(|(old, _)| *old == key),
+    };
+    is_ours.then_some(key)
 }
 
 fn is_foreign(section: &str) -> bool {
-    let follows =
-        |name| section.strip_prefix(name).is_some_and(|r| r.is_empty() || r.starts_with('_'));
-    FOREIGN.into_iter().any(follows)
+    let mut endings = FOREIGN.iter().filter_map(|name| section.strip_prefix(name));
+    endings.any(|ending| ending.is_empty() || ending.starts_with('_'))
 }
 
 fn with_current_names(mut layer: Layer) -> Layer {

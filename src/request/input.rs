@@ -8,10 +8,9 @@ use serde_json::{Value, json};
 
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::limits::Limits;
+use crate::source::{InnerPath, Source};
 use crate::text::Document;
 use crate::warning::Warning;
-
-pub const BACKENDS: [&str; 1] = ["yarn"];
 
 /// Hermeto takes these in `flags`. None of them bears on Yarn.
 pub const HERMETO_FLAGS: [&str; 5] = [
@@ -24,25 +23,42 @@ pub const HERMETO_FLAGS: [&str; 5] = [
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ProjectInput {
+    /// The input's `type`.
+    pub manager: &'static str,
     /// Relative to the source, and not yet confined to it.
     pub path: String,
     /// Empty for all of them.
     pub workspaces: Vec<String>,
 }
 
-pub fn parse(input: &str, limits: &Limits) -> Result<Vec<ProjectInput>> {
+impl ProjectInput {
+    /// Where the project is. `lockfile` names the file that it should hold, for the hint.
+    pub fn folder(&self, source: &Source, lockfile: &str) -> Result<InnerPath> {
+        let folder = source.confine(&InnerPath::root(), &self.path, "the input's `path`")?;
+        let folder = source.follow(&folder)?;
+        if !source.is_dir(&folder) {
+            return Err(Kind::InvalidInput
+                .error(format!("the input's `path` is not a folder in the source: `{}`", self.path))
+                .hint(format!("give the folder that holds `{lockfile}`, relative to `--source`")));
+        }
+        Ok(folder)
+    }
+}
+
+/// `managers` are the types that an input may have.
+pub fn parse(input: &str, managers: &[&'static str], limits: &Limits) -> Result<Vec<ProjectInput>> {
     let trimmed = input.trim_start_matches('\u{feff}').trim();
     let is_name = !trimmed.contains(['/', '.']) && !Path::new(input).is_file();
     let value = if trimmed.starts_with(['{', '[']) {
         Document::decode("INPUT", trimmed.as_bytes(), Kind::InvalidInput)?.json()?
-    } else if BACKENDS.contains(&trimmed) || is_name {
+    } else if managers.contains(&trimmed) || is_name {
         json!({ "type": trimmed })
     } else {
         read_operator_file(Path::new(input), limits)?.json()?
     };
     let mut projects = Vec::new();
     for package in packages(&value)? {
-        let project = project(package)?;
+        let project = project(package, managers)?;
         if !projects.contains(&project) {
             projects.push(project);
         }
@@ -84,13 +100,17 @@ fn packages(value: &Value) -> Result<&[Value]> {
     }
 }
 
-fn project(package: &Value) -> Result<ProjectInput> {
+fn project(package: &Value, managers: &[&'static str]) -> Result<ProjectInput> {
     let kind = package["type"].as_str().ok_or_else(|| invalid("a package has no `type`"))?;
-    if !BACKENDS.contains(&kind) {
+    let Some(manager) = managers.iter().find(|manager| **manager == kind) else {
+        let verb = if managers.len() == 1 { "is" } else { "are" };
         return Err(Kind::InvalidInput
             .error(format!("the input type `{kind}` is not supported"))
-            .hint("only `yarn` is; fetch other types with another tool, then use `merge-sboms`"));
-    }
+            .hint(format!(
+                "only `{}` {verb}; fetch other types with another tool, then use `merge-sboms`",
+                managers.join("`, `")
+            )));
+    };
     only_keys(package, &["type", "path", "workspaces"])?;
     let path = match &package["path"] {
         Value::Null => ".",
@@ -99,12 +119,14 @@ fn project(package: &Value) -> Result<ProjectInput> {
     if package["workspaces"] == json!([]) {
         return Err(invalid("`workspaces` is empty; leave it out to fetch for all of them"));
     }
-    Ok(ProjectInput { path: path.to_owned(), workspaces: strings(package, "workspaces")? })
+    Ok(ProjectInput { manager, path: path.to_owned(), workspaces: strings(package, "workspaces")? })
 }
 
 fn strings(object: &Value, key: &str) -> Result<Vec<String>> {
-    serde_json::from_value::<Option<_>>(object[key].clone())
-        .map(Option::unwrap_or_default)
+    if object[key].is_null() {
+        return Ok(Vec::new());
+    }
+    serde_json::from_value(object[key].clone())
         .map_err(|_| invalid(format!("`{key}` is not a list of strings")))
 }
 

@@ -1,37 +1,49 @@
-//! What the operator asked for. Flags, the configuration and the environment are trusted.
+//! All that the operator said. Flags, the configuration and the environment are trusted.
 
 pub mod config;
 mod config_layers;
+mod environment;
 pub mod input;
 pub mod network;
 pub mod variables;
 
 use std::path::PathBuf;
 
-use config::Config;
-use input::ProjectInput;
-use network::OperatorNetwork;
-use variables::PassedVariables;
+pub use self::config::Mode;
+pub use self::environment::Environment;
 
+use self::config::Config;
+use self::input::ProjectInput;
+use self::network::OperatorNetwork;
+use self::variables::PassedVariables;
 use crate::package::platform::Platform;
 use crate::sandbox::Sandbox;
 use crate::sbom;
+use crate::source::git::Git;
 
 pub struct Request {
+    pub job: Job,
+    pub config: Config,
+    pub environment: Environment,
+    pub network: OperatorNetwork,
+    pub variables: PassedVariables,
+    pub sandbox: Sandbox,
+    pub git: Git,
+    /// `None` when the store is switched off.
+    pub store: Option<PathBuf>,
+}
+
+/// What to fetch, and what to make of it.
+pub struct Job {
     pub purpose: Purpose,
     pub projects: Vec<ProjectInput>,
     pub source: PathBuf,
     pub output: PathBuf,
-    pub config: Config,
-    pub sandbox: Sandbox,
-    pub network: OperatorNetwork,
-    pub variables: PassedVariables,
     pub engine: Engine,
     pub hardened: bool,
     pub production: bool,
     /// Empty for the default set.
     pub platforms: Vec<Platform>,
-    pub store: Option<PathBuf>,
     pub ship_toolchain: bool,
     pub sbom_format: sbom::Format,
 }
@@ -50,17 +62,4 @@ pub enum Engine {
     Native,
     /// Have Yarn convert every tarball
     Yarn,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Mode {
-    /// Refuse a package that has no checksum
-    Strict,
-    /// Only warn of one
-    Permissive,
-}
-
-/// A variable of the operator's environment; an empty one counts as unset.
-pub fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().filter(|value| !value.is_empty())
 }

@@ -1,9 +1,9 @@
 //! The operator's registry, credentials, proxies and certificates.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::config::Config;
-use super::variable;
+use super::environment::Environment;
 use crate::error::{IoContext, Kind, Result};
 use crate::net::{
     Credential, HostGlob, Keyring, Login, Operator, Pem, Proxies, ProxyVariables, RegistryUrl,
@@ -12,13 +12,13 @@ use crate::secret::Secret;
 
 pub struct OperatorNetwork {
     /// `--registry` or a configuration key; Yarn itself may come from it too.
-    pub chosen: Option<RegistryUrl>,
+    chosen: Option<RegistryUrl>,
     /// `YARN_NPM_REGISTRY_SERVER`
-    pub for_berry: Option<RegistryUrl>,
+    for_berry: Option<RegistryUrl>,
     /// `YARN_REGISTRY`
-    pub for_classic: Option<RegistryUrl>,
+    for_classic: Option<RegistryUrl>,
     /// `COREPACK_NPM_REGISTRY`
-    pub for_corepack: Option<RegistryUrl>,
+    for_corepack: Option<RegistryUrl>,
     /// Set if `chosen` is `yarn.proxy_url`, which the SBOM must record.
     pub proxy: Option<RegistryUrl>,
     /// The operator's token, if they named no registry: then it is for Yarn's default one.
@@ -27,121 +27,147 @@ pub struct OperatorNetwork {
 }
 
 impl OperatorNetwork {
-    pub fn read(flag: Option<RegistryUrl>, config: &Config) -> Result<Self> {
-        let mut bound = Vec::new();
-        let mut from_variable = |name: &str| -> Result<Option<RegistryUrl>> {
-            let Some(text) = variable(name) else { return Ok(None) };
-            let (url, login) =
-                RegistryUrl::with_login(&text, &format!("`{name}`")).map_err(|cause| {
-                    Kind::InvalidInput
-                        .error(format!("`{name}` is not valid"))
-                        .cause(cause)
-                        .hint("correct it")
-                })?;
-            bound.extend(login.map(|login| Credential::operators(login, url.as_url())));
-            Ok(Some(url))
-        };
-        let for_berry = from_variable("YARN_NPM_REGISTRY_SERVER")?;
-        let for_classic = from_variable("YARN_REGISTRY")?;
-        let for_corepack = from_variable("COREPACK_NPM_REGISTRY")?;
-
-        let proxy = config.proxy_url.clone().filter(|_| flag.is_none());
+    /// `flag` is `--registry`.
+    pub fn read(
+        flag: Option<RegistryUrl>,
+        config: &Config,
+        environment: &Environment,
+    ) -> Result<Self> {
+        let mut credentials = Vec::new();
+        let for_berry = registry_in("YARN_NPM_REGISTRY_SERVER", environment, &mut credentials)?;
+        let for_classic = registry_in("YARN_REGISTRY", environment, &mut credentials)?;
+        let for_corepack = registry_in("COREPACK_NPM_REGISTRY", environment, &mut credentials)?;
+        let proxy = if flag.is_none() { config.proxy_url.clone() } else { None };
         let named = flag.or_else(|| config.registry.clone());
-        if let (Some(url), Some((user, password))) = (&config.proxy_url, &config.proxy_login) {
-            let login = Login::basic(user, password.expose(), "`yarn.proxy_login`");
-            bound.push(Credential::operators(login, url.as_url()));
-        }
-        let mut default_login = yarn_login();
-        let homes: Vec<_> = [&named, &for_berry, &for_classic].into_iter().flatten().collect();
-        if let Some(login) = default_login.take_if(|_| !homes.is_empty()) {
-            bound
-                .extend(homes.iter().map(|url| Credential::operators(login.clone(), url.as_url())));
-        }
-        if let (Some(url), Some(login)) =
-            (for_corepack.as_ref().or(named.as_ref()), corepack_login())
+
+        if let Some(url) = &config.proxy_url
+            && let Some((user, password)) = &config.proxy_login
         {
-            bound.push(Credential::operators(login, url.as_url()));
+            let login = Login::basic(user, password.expose(), "`yarn.proxy_login`");
+            credentials.push(Credential::operators(login, url.as_url()));
+        }
+        let for_yarn: Vec<_> = [&named, &for_berry, &for_classic].into_iter().flatten().collect();
+        let login = yarn_login(environment);
+        if let Some(login) = &login {
+            for url in &for_yarn {
+                credentials.push(Credential::operators(login.clone(), url.as_url()));
+            }
+        }
+        let default_login = if for_yarn.is_empty() { login } else { None };
+        if let Some(login) = corepack_login(environment)
+            && let Some(url) = for_corepack.as_ref().or(named.as_ref())
+        {
+            credentials.push(Credential::operators(login, url.as_url()));
         }
 
-        let registries = homes.into_iter().chain(&proxy).chain(&for_corepack);
+        let registries = for_yarn.into_iter().chain(&proxy).chain(&for_corepack);
+        let netrc = environment.path("NETRC").or_else(|| environment.in_home(".netrc"));
+        let plain_http = environment.get("YARN_UNSAFE_HTTP_WHITELIST").unwrap_or_default();
         let access = Operator {
             origins: registries.map(|url| url.as_url().origin()).collect(),
             allowed_hosts: config.allowed_hosts.clone(),
-            keyring: Keyring::new(bound, netrc_path().as_deref())?,
-            plain_http: variable("YARN_UNSAFE_HTTP_WHITELIST")
-                .unwrap_or_default()
-                .split(',')
-                .filter_map(HostGlob::parse)
-                .collect(),
-            extra_roots: extra_roots(config)?,
-            identity: identity(config)?,
+            keyring: Keyring::new(credentials, netrc.as_deref())?,
+            plain_http: plain_http.split(',').filter_map(HostGlob::parse).collect(),
+            extra_roots: extra_roots(config, environment)?,
+            identity: identity(config, environment)?,
             proxies: Proxies {
-                http: variable("YARN_HTTP_PROXY").map(Secret::new),
-                https: variable("YARN_HTTPS_PROXY").map(Secret::new),
+                http: environment.get("YARN_HTTP_PROXY").map(Secret::new),
+                https: environment.get("YARN_HTTPS_PROXY").map(Secret::new),
             },
-            proxy_variables: proxy_variables(),
+            proxy_variables: proxy_variables(environment),
         };
         let chosen = proxy.clone().or(named);
         Ok(Self { chosen, for_berry, for_classic, for_corepack, proxy, default_login, access })
     }
-}
 
-fn proxy_variables() -> ProxyVariables {
-    let first_set = |names: [&str; 4]| {
-        names.into_iter().find(|name| variable(name).is_some()).map(str::to_owned)
-    };
-    ProxyVariables {
-        for_http: first_set(["HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy"]),
-        for_https: first_set(["HTTPS_PROXY", "https_proxy", "ALL_PROXY", "all_proxy"]),
-        exceptions: variable("NO_PROXY").or(variable("no_proxy")).unwrap_or_default(),
+    /// The registry that replaces a Berry project's default one.
+    pub fn berry_registry(&self) -> Option<&RegistryUrl> {
+        self.chosen.as_ref().or(self.for_berry.as_ref())
+    }
+
+    /// The registry that replaces the ones in a Classic lockfile.
+    pub fn classic_registry(&self) -> Option<&RegistryUrl> {
+        self.chosen.as_ref().or(self.for_classic.as_ref())
+    }
+
+    /// The registry that Yarn itself comes from.
+    pub fn toolchain_registry(&self) -> Option<&RegistryUrl> {
+        self.for_corepack.as_ref().or(self.chosen.as_ref())
     }
 }
 
-fn yarn_login() -> Option<Login> {
-    let token = variable("YARN_NPM_AUTH_TOKEN").map(|t| Login::token(&t, "`YARN_NPM_AUTH_TOKEN`"));
-    token.or_else(|| Some(Login::ident(&variable("YARN_NPM_AUTH_IDENT")?, "`YARN_NPM_AUTH_IDENT`")))
+/// The URL in the variable `name`. A login in it goes to `credentials`.
+fn registry_in(
+    name: &str,
+    environment: &Environment,
+    credentials: &mut Vec<Credential>,
+) -> Result<Option<RegistryUrl>> {
+    let Some(text) = environment.get(name) else { return Ok(None) };
+    let (url, login) = RegistryUrl::with_login(text, &format!("`{name}`")).map_err(|cause| {
+        Kind::InvalidInput.error(format!("`{name}` is not valid")).cause(cause).hint("correct it")
+    })?;
+    if let Some(login) = login {
+        credentials.push(Credential::operators(login, url.as_url()));
+    }
+    Ok(Some(url))
 }
 
-fn corepack_login() -> Option<Login> {
-    let token = variable("COREPACK_NPM_TOKEN").map(|t| Login::token(&t, "`COREPACK_NPM_TOKEN`"));
-    token.or_else(|| {
-        let (user, password) =
-            (variable("COREPACK_NPM_USERNAME")?, variable("COREPACK_NPM_PASSWORD")?);
-        Some(Login::basic(&user, &password, "`COREPACK_NPM_USERNAME`"))
-    })
+fn proxy_variables(environment: &Environment) -> ProxyVariables {
+    let first_set = |names: [&str; 4]| {
+        names.into_iter().find(|name| environment.get(name).is_some()).map(str::to_owned)
+    };
+    let exceptions = environment.get("NO_PROXY").or(environment.get("no_proxy"));
+    ProxyVariables {
+        for_http: first_set(["HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy"]),
+        for_https: first_set(["HTTPS_PROXY", "https_proxy", "ALL_PROXY", "all_proxy"]),
+        exceptions: exceptions.unwrap_or_default().to_owned(),
+    }
 }
 
-fn netrc_path() -> Option<PathBuf> {
-    variable("NETRC")
-        .map(PathBuf::from)
-        .or_else(|| Some(Path::new(&variable("HOME")?).join(".netrc")))
+fn yarn_login(environment: &Environment) -> Option<Login> {
+    if let Some(token) = environment.get("YARN_NPM_AUTH_TOKEN") {
+        return Some(Login::token(token, "`YARN_NPM_AUTH_TOKEN`"));
+    }
+    let ident = environment.get("YARN_NPM_AUTH_IDENT")?;
+    Some(Login::ident(ident, "`YARN_NPM_AUTH_IDENT`"))
 }
 
-fn extra_roots(config: &Config) -> Result<Vec<Pem>> {
+fn corepack_login(environment: &Environment) -> Option<Login> {
+    if let Some(token) = environment.get("COREPACK_NPM_TOKEN") {
+        return Some(Login::token(token, "`COREPACK_NPM_TOKEN`"));
+    }
+    let user = environment.get("COREPACK_NPM_USERNAME")?;
+    let password = environment.get("COREPACK_NPM_PASSWORD")?;
+    Some(Login::basic(user, password, "`COREPACK_NPM_USERNAME`"))
+}
+
+fn extra_roots(config: &Config, environment: &Environment) -> Result<Vec<Pem>> {
+    let mut paths = Vec::new();
     // Node and Python carry on without a missing bundle, and so do we.
-    let optional = ["NODE_EXTRA_CA_CERTS", "REQUESTS_CA_BUNDLE"].into_iter().filter_map(variable);
-    let required =
-        ["YARN_HTTPS_CA_FILE_PATH", "YARN_CA_FILE_PATH"].into_iter().filter_map(variable);
-    let paths = optional.map(PathBuf::from).filter(|path| path.is_file());
-    let mut paths: Vec<_> =
-        paths.chain(required.map(PathBuf::from)).chain(config.ca_file.clone()).collect();
+    for name in ["NODE_EXTRA_CA_CERTS", "REQUESTS_CA_BUNDLE"] {
+        paths.extend(environment.path(name).filter(|path| path.is_file()));
+    }
+    for name in ["YARN_HTTPS_CA_FILE_PATH", "YARN_CA_FILE_PATH"] {
+        paths.extend(environment.path(name));
+    }
+    paths.extend(config.ca_file.clone());
     paths.dedup();
     paths.iter().map(|path| read_pem(path)).collect()
 }
 
-fn identity(config: &Config) -> Result<Option<Pem>> {
-    let find =
-        |key: &Option<PathBuf>, name| key.clone().or_else(|| variable(name).map(PathBuf::from));
-    let Some(certificate) = find(&config.client_cert, "YARN_HTTPS_CERT_FILE_PATH") else {
-        return Ok(None);
+fn identity(config: &Config, environment: &Environment) -> Result<Option<Pem>> {
+    let certificate = config.client_cert.clone().or(environment.path("YARN_HTTPS_CERT_FILE_PATH"));
+    let Some(certificate) = certificate else { return Ok(None) };
+    let key = match config.client_key.clone().or(environment.path("YARN_HTTPS_KEY_FILE_PATH")) {
+        Some(path) => Some(read_pem(&path)?),
+        None => None,
     };
-    let key = find(&config.client_key, "YARN_HTTPS_KEY_FILE_PATH");
-    let key = key.as_deref().map(read_pem).transpose()?;
     Ok(Some(read_pem(&certificate)?.with(key)))
 }
 
 fn read_pem(path: &Path) -> Result<Pem> {
-    let bytes =
-        std::fs::read(path).at("read", path).map_err(|e| e.with_kind(Kind::InvalidInput))?;
+    let bytes = std::fs::read(path)
+        .at("read", path)
+        .map_err(|error| error.with_kind(Kind::InvalidInput))?;
     Ok(Pem::new(path.display().to_string(), bytes))
 }

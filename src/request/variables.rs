@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::environment::Environment;
 use crate::secret;
 
 #[derive(Default)]
@@ -18,17 +19,18 @@ pub enum BadExpansion {
 const DEEPEST: usize = 16;
 
 impl PassedVariables {
-    pub fn from_environment(names: &[String]) -> Self {
-        let set = names.iter().filter_map(|name| Some((name.clone(), std::env::var(name).ok()?)));
-        let variables: Self = set.collect();
-        for value in variables.0.values() {
+    pub fn from_environment(names: &[String], environment: &Environment) -> Self {
+        let mut variables = BTreeMap::new();
+        for name in names {
+            let Some(value) = environment.get_even_if_empty(name) else { continue };
             // A registry's host is worth seeing in an error; a token may be in the rest.
             match url::Url::parse(value).ok().filter(url::Url::has_host) {
                 Some(url) => secret::hide(url[url::Position::BeforePath..].trim_start_matches('/')),
                 None => secret::hide(value),
             }
+            variables.insert(name.clone(), value.to_owned());
         }
-        variables
+        Self(variables)
     }
 
     /// Expands `${A}`, `${A-default}` and `${A:-default}`, as Yarn does.
@@ -39,26 +41,34 @@ impl PassedVariables {
     fn expand_within(&self, mut text: &str, depth: usize) -> Result<String, BadExpansion> {
         let mut expanded = String::new();
         while let Some((before, after)) = text.split_once("${") {
-            let escaped = before.strip_suffix('\\');
-            expanded.push_str(escaped.unwrap_or(before));
-            let Some(reference) = Reference::parse(after).filter(|_| escaped.is_none()) else {
+            if let Some(before_backslash) = before.strip_suffix('\\') {
+                expanded.push_str(before_backslash);
+                expanded.push_str("${");
+                text = after;
+                continue;
+            }
+            expanded.push_str(before);
+            let Some(reference) = Reference::parse(after) else {
                 expanded.push_str("${");
                 text = after;
                 continue;
             };
-            let value = self.0.get(reference.name);
-            match (value.filter(|v| !(reference.empty_is_unset && v.is_empty())), reference.default)
-            {
-                (Some(value), _) => expanded.push_str(value),
-                (None, Some(default)) => {
-                    let depth = depth.checked_sub(1).ok_or(BadExpansion::TooDeep)?;
-                    expanded.push_str(&self.expand_within(default, depth)?);
-                }
-                (None, None) => return Err(BadExpansion::Unset(reference.name.to_owned())),
-            }
+            expanded.push_str(&self.value_of(&reference, depth)?);
             text = reference.rest;
         }
         Ok(expanded + text)
+    }
+
+    fn value_of(&self, reference: &Reference<'_>, depth: usize) -> Result<String, BadExpansion> {
+        if let Some(value) = self.0.get(reference.name)
+            && !(reference.empty_is_unset && value.is_empty())
+        {
+            return Ok(value.clone());
+        }
+        let default =
+            reference.default.ok_or_else(|| BadExpansion::Unset(reference.name.to_owned()))?;
+        let depth = depth.checked_sub(1).ok_or(BadExpansion::TooDeep)?;
+        self.expand_within(default, depth)
     }
 }
 
@@ -90,23 +100,38 @@ struct Reference<'a> {
 impl<'a> Reference<'a> {
     /// `text` follows a `${`.
     fn parse(text: &'a str) -> Option<Self> {
-        // Bounds the search for a `}` that never comes, which would otherwise be quadratic.
-        const LONGEST_DEFAULT: usize = 1024;
-        let (name, tail) =
-            text.split_at(text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_')?);
+        let name_end = text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_')?;
+        let (name, tail) = text.split_at(name_end);
+        if name.is_empty() {
+            return None;
+        }
         let empty_is_unset = tail.starts_with(':');
         let tail = tail.strip_prefix(':').unwrap_or(tail);
-        let (default, rest) = if let Some(tail) = tail.strip_prefix('-') {
-            let mut open = 0;
-            let end = tail.bytes().enumerate().take(LONGEST_DEFAULT).position(|(at, byte)| {
-                open += i32::from(byte == b'$' && tail[at..].starts_with("${"));
-                open -= i32::from(byte == b'}');
-                open < 0
-            })?;
-            (Some(&tail[..end]), &tail[end + 1..])
-        } else {
-            (None, tail.strip_prefix('}')?)
+        let Some(tail) = tail.strip_prefix('-') else {
+            return Some(Self {
+                name,
+                empty_is_unset,
+                default: None,
+                rest: tail.strip_prefix('}')?,
+            });
         };
-        (!name.is_empty()).then_some(Self { name, empty_is_unset, default, rest })
+        let end = closing_brace(tail)?;
+        Some(Self { name, empty_is_unset, default: Some(&tail[..end]), rest: &tail[end + 1..] })
     }
+}
+
+/// Where a default ends, past any variables inside it.
+fn closing_brace(default: &str) -> Option<usize> {
+    // Bounds the search for a `}` that never comes, which would otherwise be quadratic.
+    const LONGEST_DEFAULT: usize = 1024;
+    let mut open = 0;
+    for (at, byte) in default.bytes().enumerate().take(LONGEST_DEFAULT) {
+        match byte {
+            b'$' if default[at..].starts_with("${") => open += 1,
+            b'}' if open == 0 => return Some(at),
+            b'}' => open -= 1,
+            _ => {}
+        }
+    }
+    None
 }

@@ -3,7 +3,6 @@
 use std::time::{Duration, SystemTime};
 
 use crate::error::{Kind, Result};
-use crate::request::variable;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -21,19 +20,22 @@ pub struct Heading {
 }
 
 impl Heading {
-    pub fn new(name: Option<String>) -> Result<Self> {
-        const YEAR_10000: u64 = 253_402_300_800;
-        let parse = |text: String| -> Result<String> {
-            let seconds = text.trim().parse().ok().filter(|seconds| *seconds < YEAR_10000);
-            let seconds = seconds.ok_or_else(|| {
-                Kind::InvalidInput
-                    .error(format!("`SOURCE_DATE_EPOCH` cannot be `{text}`"))
-                    .hint("set it to whole seconds since 1970, or unset it")
-            })?;
-            let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds);
-            Ok(humantime::format_rfc3339_seconds(time).to_string())
-        };
-        let timestamp = variable("SOURCE_DATE_EPOCH").map(parse).transpose()?;
-        Ok(Self { name: name.unwrap_or_else(|| "prefetch".to_owned()), timestamp })
+    pub const EPOCH_VARIABLE: &str = "SOURCE_DATE_EPOCH";
+
+    /// `epoch` is the value of [`Self::EPOCH_VARIABLE`].
+    pub fn new(name: Option<String>, epoch: Option<&str>) -> Result<Self> {
+        let name = name.unwrap_or_else(|| "prefetch".to_owned());
+        Ok(Self { name, timestamp: epoch.map(timestamp).transpose()? })
     }
+}
+
+fn timestamp(epoch: &str) -> Result<String> {
+    const YEAR_10000: u64 = 253_402_300_800;
+    let Some(seconds) = epoch.trim().parse().ok().filter(|seconds| *seconds < YEAR_10000) else {
+        return Err(Kind::InvalidInput
+            .error(format!("`{}` cannot be `{epoch}`", Heading::EPOCH_VARIABLE))
+            .hint("set it to whole seconds since 1970, or unset it"));
+    };
+    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds);
+    Ok(humantime::format_rfc3339_seconds(time).to_string())
 }

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::Format;
 use super::carried::{self, Properties};
+use crate::digest::Sha512;
 
 pub const DEVELOPMENT: &str = "cdx:npm:package:development";
 pub const NOT_FETCHED: &str = "prefetch:not_fetched";
@@ -100,13 +101,18 @@ impl Component {
         self.properties.insert((name.to_owned(), value.into()));
     }
 
+    pub fn add_hash(&mut self, hash: Sha512) {
+        self.hashes.insert(("SHA-512".to_owned(), hash.to_string()));
+    }
+
     pub fn add_patch(&mut self, url: &str) {
         let pedigree = json!({"patches": [{"type": "unofficial", "diff": {"url": url}}]});
         carried::add(&mut self.properties, Format::Cyclonedx, "pedigree", &pedigree);
     }
 
     fn merge(&mut self, other: Self) {
-        let (ours, theirs) = (&self.properties, &other.properties);
+        let ours = &self.properties;
+        let theirs = &other.properties;
         let holds = |property: &&(String, String)| {
             !UNANIMOUS.contains(&property.0.as_str())
                 || (ours.contains(property) && theirs.contains(property))

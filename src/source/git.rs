@@ -5,7 +5,7 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::Duration;
 
@@ -18,8 +18,15 @@ use crate::sandbox::{Rights, Sandbox};
 /// Git blocks for ever on a FIFO in `.git`.
 const PATIENCE: Duration = Duration::from_secs(10);
 
+pub struct Git {
+    /// `None` if git is not installed; then it knows nothing.
+    pub program: Option<PathBuf>,
+    pub sandbox: Sandbox,
+}
+
+/// The commit that the source is a part of.
 #[derive(Debug)]
-pub struct Origin {
+pub struct Checkout {
     /// With no login in it.
     url: Url,
     commit: String,
@@ -27,21 +34,7 @@ pub struct Origin {
     prefix: InnerPath,
 }
 
-impl Origin {
-    pub async fn of(source: &Source, sandbox: Sandbox) -> Option<Self> {
-        let (head, remote) = tokio::join!(
-            git(source, sandbox, &["rev-parse", "HEAD", "--show-prefix"]),
-            git(source, sandbox, &["config", "--no-includes", "--get", "remote.origin.url"]),
-        );
-        let head = head?;
-        let (commit, prefix) = head.split_once('\n')?;
-        Some(Self {
-            url: public_url(remote?.trim())?,
-            commit: commit.to_owned(),
-            prefix: InnerPath::root().join(prefix.trim_end_matches('\n')).ok()?,
-        })
-    }
-
+impl Checkout {
     /// `git+<url>@<commit>`
     pub fn vcs_url(&self) -> String {
         format!("git+{}@{}", self.url, self.commit)
@@ -52,26 +45,44 @@ impl Origin {
     }
 }
 
-/// The tracked files under `folder`; `None` outside a checkout.
-pub async fn tracked(source: &Source, sandbox: Sandbox, folder: &InnerPath) -> Option<Vec<String>> {
-    let listing = git(source, sandbox, &["ls-files", "-z", "--", folder.as_str()]).await?;
-    Some(listing.split_terminator('\0').map(str::to_owned).collect())
-}
-
-async fn git(source: &Source, sandbox: Sandbox, arguments: &[&str]) -> Option<String> {
-    let program = which::which_global("git").ok()?;
-    let mut git = Command::new(&program);
-    sandbox.confine(&mut git, &rights(&program)).ok()?;
-    git.args(["--no-pager", "--no-optional-locks", "--literal-pathspecs"]);
-    // CI checkouts often belong to another user; `safe.directory` guards what is off here anyway.
-    for setting in ["core.fsmonitor=false", "protocol.allow=never", "safe.directory=*"] {
-        git.args(["-c", setting]);
+impl Git {
+    /// `None` unless the source is a checkout with a commit and an `origin`.
+    pub async fn checkout(&self, source: &Source) -> Option<Checkout> {
+        let (head, remote) = tokio::join!(
+            self.run(source, &["rev-parse", "HEAD", "--show-prefix"]),
+            self.run(source, &["config", "--no-includes", "--get", "remote.origin.url"]),
+        );
+        let head = head?;
+        let (commit, prefix) = head.split_once('\n')?;
+        Some(Checkout {
+            url: public_url(remote?.trim())?,
+            commit: commit.to_owned(),
+            prefix: InnerPath::root().join(prefix.trim_end_matches('\n')).ok()?,
+        })
     }
-    git.args(arguments).current_dir(source.root());
-    git.env_clear().env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "");
-    git.stdin(Stdio::null()).kill_on_drop(true);
-    let output = tokio::time::timeout(PATIENCE, git.output()).await.ok()?.ok()?;
-    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
+
+    /// The tracked files under `folder`; `None` outside a checkout.
+    pub async fn tracked(&self, source: &Source, folder: &InnerPath) -> Option<Vec<String>> {
+        let listing = self.run(source, &["ls-files", "-z", "--", folder.as_str()]).await?;
+        Some(listing.split_terminator('\0').map(str::to_owned).collect())
+    }
+
+    async fn run(&self, source: &Source, arguments: &[&str]) -> Option<String> {
+        let program = self.program.as_ref()?;
+        let mut git = Command::new(program);
+        self.sandbox.confine(&mut git, &rights(program)).ok()?;
+        git.args(["--no-pager", "--no-optional-locks", "--literal-pathspecs"]);
+        // CI checkouts often belong to another user; `safe.directory` guards what is off anyway.
+        for setting in ["core.fsmonitor=false", "protocol.allow=never", "safe.directory=*"] {
+            git.args(["-c", setting]);
+        }
+        git.args(arguments).current_dir(source.root());
+        git.env_clear().env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "");
+        git.stdin(Stdio::null()).kill_on_drop(true);
+
+        let output = tokio::time::timeout(PATIENCE, git.output()).await.ok()?.ok()?;
+        output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
+    }
 }
 
 /// Git may read anywhere: worktrees, submodules and CI's checkouts keep parts of a repository and

@@ -85,10 +85,8 @@ impl Store {
         Ok(None)
     }
 
-    /// An archive that nothing vouches for has no key, and is not kept. A store that cannot be
-    /// written only makes the next run slower.
-    pub fn keep(&self, key: Option<&Key>, facts: &Facts, archive: &Path) {
-        let Some(key) = key else { return };
+    /// A store that cannot be written only makes the next run slower.
+    pub fn keep(&self, key: &Key, facts: &Facts, archive: &Path) {
         let (Some(root), Some(path)) = (&self.root, self.path(key)) else { return };
         if let Err(cause) = write_entry(root, &path, key, facts, archive) {
             let message = format!("cannot write to the store `{}`: {cause}", root.display());

@@ -11,8 +11,8 @@ use std::time::Duration;
 use serde::Deserialize;
 use tokio::process::Command;
 
-use super::corepack::inherit_what_node_needs;
 use crate::error::{Error, Kind, Result};
+use crate::request::Environment;
 use crate::sandbox::Rights;
 
 /// A shim may have to download its Node first.
@@ -65,8 +65,8 @@ pub struct Node {
 }
 
 impl Node {
-    pub async fn find() -> Result<Self> {
-        let on_path = which::which_global("node").map_err(|_| {
+    pub async fn find(environment: &Environment) -> Result<Self> {
+        let on_path = environment.find_program("node").ok_or_else(|| {
             Kind::MissingExecutable
                 .error("`node` is not on `PATH`, and Yarn needs it")
                 .hint("install Node.js 18.12 or newer; Corepack is optional")
@@ -84,7 +84,7 @@ impl Node {
         node.env_remove("NODE_EXTRA_CA_CERTS");
         // In the source, the repository's `.nvmrc` or `.tool-versions` would choose the program.
         node.current_dir("/").env("PWD", "/").stdin(Stdio::null()).kill_on_drop(true);
-        inherit_what_node_needs(&mut node);
+        inherit_what_node_needs(&mut node, environment);
         let output = tokio::time::timeout(PATIENCE, node.output()).await;
         let output = output.map_err(|_| broken(format!("it did not answer in {PATIENCE:?}")))?;
         let output = output.map_err(|cause| broken(cause.to_string()))?;
@@ -118,5 +118,13 @@ impl Node {
         execute.push(self.program.clone());
         execute.extend(self.linker_arguments.last().cloned());
         Rights { read: SYSTEM_FILES.map(PathBuf::from).into(), execute, ..Rights::default() }
+    }
+}
+
+pub fn inherit_what_node_needs(command: &mut Command, environment: &Environment) {
+    for name in ["PATH", "LD_LIBRARY_PATH"] {
+        if let Some(folders) = environment.absolute_folders(name) {
+            command.env(name, std::env::join_paths(folders).unwrap_or_default());
+        }
     }
 }

@@ -17,8 +17,11 @@ impl Edits {
     /// Sets `field` in the manifest of `folder`; `null` removes it.
     pub fn set(&mut self, folder: &InnerPath, field: &[&str], value: Value, reason: &str) {
         let file = folder.child("package.json");
-        let patch = &mut self.patches[file.as_str()];
-        *field.iter().fold(patch, |parent, key| &mut parent[key]) = value;
+        let mut slot = &mut self.patches[file.as_str()];
+        for key in field {
+            slot = &mut slot[key];
+        }
+        *slot = value;
         self.reasons.insert(format!("`{file}` needs an edit: {reason}"));
     }
 }

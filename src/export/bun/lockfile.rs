@@ -1,4 +1,4 @@
-//! Writes the text of `bun.lock`, and keeps secrets out of it.
+//! Writes the text of `bun.lock`.
 
 use std::collections::BTreeMap;
 
@@ -11,14 +11,14 @@ use super::manifests::Header;
 use super::packages::{Graph, Package};
 use super::ranges;
 use super::resolution::Resolution;
+use super::secrets::{check_urls, has_secret};
 use crate::digest::Sha512;
-use crate::error::{Kind, Result};
-use crate::net::publishable;
-use crate::secret;
+use crate::error::Result;
+use crate::inventory::PackageId;
 use crate::source::InnerPath;
 
 /// The packages in the root's `node_modules`, by name.
-type Top<'a> = BTreeMap<&'a str, usize>;
+type Top<'a> = BTreeMap<&'a str, PackageId>;
 
 pub fn render(header: &Header, graph: &Graph<'_>, places: &[Place]) -> Result<String> {
     let mut fields = Vec::new();
@@ -40,7 +40,8 @@ pub fn render(header: &Header, graph: &Graph<'_>, places: &[Place]) -> Result<St
 
 fn row(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
     let integrity = |hash: &Sha512| format!("sha512-{}", BASE64_STANDARD.encode(hash.0));
-    let (id, details) = (package.id(), details(graph, top, package));
+    let id = package.id();
+    let details = details(graph, top, package);
     match &package.resolution {
         Resolution::Registry { url, sha512, .. } => {
             // With no URL, Bun asks the registry that it is set to.
@@ -62,7 +63,8 @@ fn row(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
 }
 
 fn details(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
-    let (entry, mut details) = (package.entry, json!({}));
+    let entry = package.entry;
+    let mut details = json!({});
     let is_optional = |meta: &str, name: &str| {
         entry.fields.get(meta).get(name).get("optional").text() == Some("true")
     };
@@ -116,31 +118,4 @@ fn details(graph: &Graph<'_>, top: &Top<'_>, package: &Package<'_>) -> Value {
         details[axis] = if let [value] = &values[..] { json!(value) } else { json!(values) };
     }
     details
-}
-
-fn check_urls(value: &Value) -> Result<()> {
-    match value {
-        Value::String(text) if text.contains("://") => refuse_secret(text),
-        Value::Array(items) => items.iter().try_for_each(check_urls),
-        Value::Object(fields) => fields.values().try_for_each(check_urls),
-        _ => Ok(()),
-    }
-}
-
-pub fn refuse_secret(text: &str) -> Result<()> {
-    if !has_secret(text) {
-        return Ok(());
-    }
-    let shown = secret::mask(text.split('?').next().unwrap_or_default());
-    Err(Kind::Rejected
-        .error(format!("`{shown}` holds a credential, which must not go into `bun.lock`"))
-        .hint("take it out of the range, run `yarn install`, and give it to Bun in `.npmrc`"))
-}
-
-fn has_secret(text: &str) -> bool {
-    let loses_query = |query: &str| {
-        Url::parse(&format!("https://example.org/?{query}"))
-            .is_ok_and(|url| !publishable(&url).contains('?'))
-    };
-    secret::mask(text) != text || text.split_once('?').is_some_and(|(_, query)| loses_query(query))
 }

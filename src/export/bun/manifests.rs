@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 
 use super::edits::Edits;
 use super::packages::{Graph, Package};
-use super::rules::{RESPELLED, Rules};
+use super::rules::{RESPELLED, Respelling, Rules};
 use super::{overrides, ranges};
 use crate::error::Result;
 use crate::managers::yarn::berry::Project;
@@ -23,15 +23,18 @@ pub fn header(
     edits: &mut Edits,
 ) -> Result<Header> {
     let mut manifests = BTreeMap::new();
-    for (index, folder) in graph.workspaces() {
-        manifests.insert(index, Manifest::read(source, folder)?.unwrap_or_default());
+    for (id, folder) in graph.workspaces() {
+        manifests.insert(id, Manifest::read(source, folder)?.unwrap_or_default());
     }
-    let (top, root) = (InnerPath::root(), &manifests[&graph.root]);
+    let top = InnerPath::root();
+    let root = &manifests[&graph.root];
     let rules = Rules::new(graph, &manifests, project, edits)?;
-    let (mut workspaces, mut is_nested) = (Map::new(), false);
-    for (index, folder) in graph.workspaces() {
-        let manifest = &manifests[&index];
-        let fields = workspace(graph, &graph.packages[&index], folder, manifest, &rules, edits)?;
+
+    let mut workspaces = Map::new();
+    let mut is_nested = false;
+    for (id, folder) in graph.workspaces() {
+        let manifest = &manifests[&id];
+        let fields = workspace(graph, &graph.packages[&id], folder, manifest, &rules, edits)?;
         if folder.is_root() {
             workspaces.insert(String::new(), fields);
         } else {
@@ -52,7 +55,6 @@ pub fn header(
         }
     }
     let overrides = overrides::of(&rules.resolutions);
-    let [catalog, catalogs] = rules.catalogs;
     // The oldest format that can say all this, so that more releases of Bun read it.
     let version = if overrides.values().any(Value::is_object) { 3 } else { 1 };
     let mut header = vec![
@@ -63,8 +65,8 @@ pub fn header(
         ("trustedDependencies", root.field("trustedDependencies").clone()),
         ("patchedDependencies", json!(patches)),
         ("overrides", overrides.into()),
-        ("catalog", catalog),
-        ("catalogs", catalogs),
+        ("catalog", rules.catalogs.default),
+        ("catalogs", rules.catalogs.named),
     ];
     header.retain(|(_, value)| !value.is_null() && *value != json!({}));
     Ok(header)
@@ -90,9 +92,9 @@ fn workspace(
     for field in Manifest::DEPENDENCY_FIELDS.into_iter().chain(["peerDependencies"]) {
         for (name, range) in manifest.text_map(field) {
             let target = package.dependencies.get(&name).filter(|_| field != "peerDependencies");
-            let (respelled, reason) = match target {
+            let Respelling { range: respelled, reason } = match target {
                 Some(target) => rules.range(&name, &range, &graph.packages[target], folder)?,
-                None => (ranges::translate(&name, &range), RESPELLED),
+                None => Respelling { range: ranges::translate(&name, &range), reason: RESPELLED },
             };
             if respelled != range {
                 edits.set(folder, &[field, &name], json!(respelled), reason);
@@ -106,12 +108,8 @@ fn workspace(
     });
     for (name, target) in undeclared {
         let range = json!(graph.packages[&target].exact_range(&name, folder));
-        edits.set(
-            folder,
-            &["dependencies", &name],
-            range.clone(),
-            "Bun has no `packageExtensions`",
-        );
+        let reason = "Bun has no `packageExtensions`";
+        edits.set(folder, &["dependencies", &name], range.clone(), reason);
         fields["dependencies"][name] = range;
     }
 

@@ -15,21 +15,25 @@ mod manifests;
 mod overrides;
 mod packages;
 mod ranges;
+mod refusals;
 mod resolution;
 mod rules;
+mod secrets;
 
 use std::collections::BTreeSet;
 
 use self::edits::Edits;
-use crate::error::{Error, Kind, Result};
-use crate::managers::yarn::inventory::{Inventory, Origin};
+use self::packages::Graph;
+use crate::error::{Kind, Result};
+use crate::fetch::{Fetcher, Progress};
+use crate::inventory::{Listing, Origin};
 use crate::managers::yarn::{Project, berry};
 use crate::net::publishable;
-use crate::pipeline::{Context, Progress};
 use crate::request::Request;
 use crate::request::input::ProjectInput;
 use crate::scratch::Scratch;
 use crate::source::Source;
+use crate::toolchain::Toolbox;
 use crate::warning::Warning;
 
 const OLDEST_LOCKFILE: u64 = 6;
@@ -45,7 +49,7 @@ pub async fn export(
     input: &ProjectInput,
     progress: &dyn Progress,
 ) -> Result<Export> {
-    let source = Source::open(&request.source, request.config.limits)?;
+    let source = Source::open(&request.job.source, request.config.limits)?;
     let Project::Berry(project) = Project::read(&source, input, request).await? else {
         return Err(Kind::Unsupported
             .error("this project uses Yarn Classic, whose lockfile Bun reads by itself")
@@ -54,33 +58,38 @@ pub async fn export(
     let version = project.lockfile().version;
     if version < OLDEST_LOCKFILE {
         return Err(Kind::Unsupported
-            .error(format!("`yarn.lock` has version {version}, and only {OLDEST_LOCKFILE} and later can be exported"))
+            .error(format!(
+                "`yarn.lock` has version {version}, \
+                 and only {OLDEST_LOCKFILE} and later can be exported"
+            ))
             .cause("older lockfiles do not record all the platform conditions of a package")
             .hint("run `yarn install` with Yarn 3.2 or later, and commit the lockfile"));
     }
-    let scratch = Scratch::new()?;
-    let context = Context::new(request, &source, scratch.path().to_owned(), progress)?;
-    let inventory = project.verified_graph(&context).await?;
 
-    let graph = packages::Graph::new(&inventory, project.lockfile(), &source)?;
+    let scratch = Scratch::new()?;
+    let fetcher = Fetcher::new(request, &source, scratch.path().to_owned(), progress)?;
+    let tools = project.tools(&Toolbox::new(request), &fetcher).await?;
+    let listing = project.fetch(&source, &tools, &fetcher).await?;
+
+    let graph = Graph::new(&listing, project.lockfile(), &source)?;
     let mut edits = Edits::default();
     let header = manifests::header(&graph, &project, &source, &mut edits)?;
     let places = layout::arrange(&graph)?;
     let lockfile = lockfile::render(&header, &graph, &places)?;
-    warn_of_registries(&project, &inventory, request);
-    warn_of_bundles(&graph, &inventory, &source)?;
+
+    warn_of_registries(&project, &listing, request);
+    warn_of_bundles(&graph, &listing, &source)?;
     let packages = places.iter().map(|place| place.package).collect::<BTreeSet<_>>().len();
     Ok(Export { lockfile, packages, edits })
 }
 
 /// Yarn replaces the packages that a tarball bundles with the pinned ones, and Bun does not.
-fn warn_of_bundles(
-    graph: &packages::Graph<'_>,
-    inventory: &Inventory,
-    source: &Source,
-) -> Result<()> {
-    for (index, package) in graph.packages.iter().filter(|(_, it)| !it.dependencies.is_empty()) {
-        let Some(archive) = &inventory.packages[*index].archive else { continue };
+fn warn_of_bundles(graph: &Graph<'_>, listing: &Listing, source: &Source) -> Result<()> {
+    for (id, package) in &graph.packages {
+        let Some(archive) = &listing.packages[*id].archive else { continue };
+        if package.dependencies.is_empty() {
+            continue;
+        }
         let ident = &package.entry.locator.ident;
         let manifest = berry::archive::inspect(&archive.file, ident, &source.limits)?.manifest;
         let fields = ["bundleDependencies", "bundledDependencies"].map(|name| manifest.field(name));
@@ -95,31 +104,23 @@ fn warn_of_bundles(
 }
 
 /// The lockfile names no registry, and Bun does not read `.yarnrc.yml`.
-fn warn_of_registries(project: &berry::Project, inventory: &Inventory, request: &Request) {
-    let network = &request.network;
-    let is_projects_own = network.chosen.is_none() && network.for_berry.is_none();
-    let default = project.default_registry().filter(|_| is_projects_own);
-    let default = default.map(|url| format!("registry={}", publishable(url.as_url())));
-    let scopes = inventory.packages.iter().filter_map(|package| match &package.origin {
-        Origin::ScopeRegistry(url) => {
-            let (scope, _) = package.label.split_once('/')?;
-            Some(format!("{scope}:registry={}", publishable(url.as_url())))
+fn warn_of_registries(project: &berry::Project, listing: &Listing, request: &Request) {
+    let mut lines = BTreeSet::new();
+    if request.network.berry_registry().is_none()
+        && let Some(url) = project.default_registry()
+    {
+        lines.insert(format!("registry={}", publishable(url.as_url())));
+    }
+    for package in listing.packages.values() {
+        if let Origin::ScopeRegistry(url) = &package.origin
+            && let Some((scope, _)) = package.label.split_once('/')
+        {
+            lines.insert(format!("{scope}:registry={}", publishable(url.as_url())));
         }
-        _ => None,
-    });
-    for line in scopes.chain(default).collect::<BTreeSet<_>>() {
+    }
+    for line in lines {
         Warning::BunRegistryNeeded.emit(format!(
             "Bun does not read Yarn's settings; add `{line}` to `.npmrc`, with any login it needs"
         ));
     }
-}
-
-fn unsupported(label: &str) -> Error {
-    Kind::Unsupported.error(format!("`{label}` cannot be carried over to Bun"))
-}
-
-fn missing(what: &str) -> Error {
-    Kind::LockfileInvalid
-        .error(format!("`yarn.lock` lacks {what}"))
-        .hint("run `yarn install` and commit the lockfile")
 }

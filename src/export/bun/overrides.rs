@@ -17,11 +17,15 @@ pub fn of(resolutions: &BTreeMap<String, String>) -> Map<String, Value> {
         let inner = second.map_or_else(|| ITSELF.to_owned(), selector);
         groups.entry(selector(first)).or_default().insert(inner, range);
     }
-    let fold = |(key, rules): (String, BTreeMap<String, &str>)| match rules.get(ITSELF) {
-        Some(range) if rules.len() == 1 && split_descriptor(&key).is_none() => (key, json!(range)),
-        _ => (key, json!(rules)),
-    };
-    groups.into_iter().map(fold).collect()
+    let mut overrides = Map::new();
+    for (key, rules) in groups {
+        let is_plain = rules.len() == 1 && split_descriptor(&key).is_none();
+        match rules.get(ITSELF) {
+            Some(range) if is_plain => overrides.insert(key, json!(range)),
+            _ => overrides.insert(key, json!(rules)),
+        };
+    }
+    overrides
 }
 
 /// `a@1/@s/b` is `@s/b` as a dependency of `a@1`.

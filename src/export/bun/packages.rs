@@ -3,19 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::ranges;
+use super::refusals::{missing, unsupported};
 use super::resolution::Resolution;
-use super::{missing, unsupported};
 use crate::error::Result;
+use crate::inventory::{Listing, Origin, PackageId, Patch};
 use crate::managers::yarn::berry::Lockfile;
 use crate::managers::yarn::berry::lockfile::Entry;
-use crate::managers::yarn::inventory::{Inventory, Origin, Patch};
 use crate::source::{InnerPath, Source};
 use crate::warning::Warning;
 
 pub struct Graph<'a> {
-    /// By index in the inventory. A patched or renamed entry is replaced by its base.
-    pub packages: BTreeMap<usize, Package<'a>>,
-    pub root: usize,
+    /// A patched or renamed entry is replaced by its base.
+    pub packages: BTreeMap<PackageId, Package<'a>>,
+    pub root: PackageId,
     /// The user's patch files, by `name@version`.
     pub patches: BTreeMap<String, InnerPath>,
 }
@@ -24,44 +24,54 @@ pub struct Package<'a> {
     pub entry: &'a Entry,
     pub resolution: Resolution,
     /// With resolutions, catalogs and package extensions applied.
-    pub dependencies: BTreeMap<String, usize>,
+    pub dependencies: BTreeMap<String, PackageId>,
     /// The peers that some dependent provides.
-    pub peers: BTreeMap<String, usize>,
+    pub peers: BTreeMap<String, PackageId>,
     /// Those of them that another dependent provides differently.
     pub disputed_peers: BTreeSet<String>,
 }
 
 impl<'a> Graph<'a> {
-    pub fn new(inventory: &Inventory, lockfile: &'a Lockfile, source: &Source) -> Result<Self> {
+    pub fn new(listing: &Listing, lockfile: &'a Lockfile, source: &Source) -> Result<Self> {
         let mut packages = BTreeMap::new();
-        for (index, package) in inventory.packages.iter().enumerate() {
-            if base(inventory, index) != index {
+        let mut root = None;
+        for (id, package) in listing.packages.rows() {
+            if listing.base(id) != id {
                 continue;
             }
-            let entry = lockfile.find(&package.label).map(|at| &lockfile.entries[at]);
-            let entry = entry.ok_or_else(|| missing(&format!("`{}`", package.label)))?;
-            let edges = package.by_name.iter();
-            let dependencies = edges.map(|(name, to)| (name.clone(), base(inventory, *to)));
-            let converted = Package {
-                entry,
-                resolution: Resolution::of(package, entry, source)?,
-                dependencies: dependencies.collect(),
-                peers: BTreeMap::new(),
-                disputed_peers: BTreeSet::new(),
-            };
-            packages.insert(index, converted);
+            let entry = lockfile
+                .find(&package.label)
+                .ok_or_else(|| missing(&format!("`{}`", package.label)))?;
+            let entry = &lockfile.entries[entry];
+            let resolution = Resolution::of(package, entry, source)?;
+            if matches!(&resolution, Resolution::Workspace(folder) if folder.is_root()) {
+                root.get_or_insert(id);
+            }
+            let mut dependencies = BTreeMap::new();
+            for edge in &package.dependencies {
+                dependencies.insert(edge.name.clone(), listing.base(edge.target));
+            }
+            packages.insert(
+                id,
+                Package {
+                    entry,
+                    resolution,
+                    dependencies,
+                    peers: BTreeMap::new(),
+                    disputed_peers: BTreeSet::new(),
+                },
+            );
         }
-        let mut graph = Self { packages, root: 0, patches: BTreeMap::new() };
-        let root = graph.workspaces().find(|(_, folder)| folder.is_root());
-        graph.root = root.map(|(index, _)| index).ok_or_else(|| missing("the root workspace"))?;
+        let root = root.ok_or_else(|| missing("the root workspace"))?;
+        let mut graph = Self { packages, root, patches: BTreeMap::new() };
         graph.provide_peers();
-        graph.collect_patches(inventory)?;
+        graph.collect_patches(listing)?;
         Ok(graph)
     }
 
-    pub fn workspaces(&self) -> impl Iterator<Item = (usize, &InnerPath)> {
-        self.packages.iter().filter_map(|(index, package)| match &package.resolution {
-            Resolution::Workspace(folder) => Some((*index, folder)),
+    pub fn workspaces(&self) -> impl Iterator<Item = (PackageId, &InnerPath)> {
+        self.packages.iter().filter_map(|(id, package)| match &package.resolution {
+            Resolution::Workspace(folder) => Some((*id, folder)),
             _ => None,
         })
     }
@@ -69,20 +79,20 @@ impl<'a> Graph<'a> {
     /// Yarn makes a virtual copy of a package for each set of peers, but Bun's lockfile has room
     /// for one set. The dependent that is nearest to the root provides it.
     fn provide_peers(&mut self) {
-        let workspaces = self.workspaces().map(|(index, _)| index);
+        let workspaces = self.workspaces().map(|(id, _)| id);
         let mut pending: VecDeque<_> = [self.root].into_iter().chain(workspaces).collect();
         let mut seen: BTreeSet<_> = pending.iter().copied().collect();
-        while let Some(index) = pending.pop_front() {
-            let parent = &self.packages[&index];
-            let mut offered = BTreeMap::from([(parent.name().to_owned(), index)]);
+        while let Some(id) = pending.pop_front() {
+            let parent = &self.packages[&id];
+            let mut offered = BTreeMap::from([(parent.name().to_owned(), id)]);
             offered.extend(parent.edges().map(|(name, target)| (name.to_owned(), target)));
             for target in parent.dependencies.clone().into_values() {
                 let Some(child) = self.packages.get_mut(&target) else { continue };
                 let known = child.peers.len();
                 for (name, _) in child.entry.fields.get("peerDependencies").entries() {
-                    if let Some(provider) = offered.get(name)
-                        && child.peers.entry(name.to_owned()).or_insert(*provider) != provider
-                    {
+                    let Some(provider) = offered.get(name) else { continue };
+                    let first = child.peers.entry(name.to_owned()).or_insert(*provider);
+                    if first != provider {
                         child.disputed_peers.insert(name.to_owned());
                     }
                 }
@@ -103,25 +113,25 @@ impl<'a> Graph<'a> {
         }
     }
 
-    fn collect_patches(&mut self, inventory: &Inventory) -> Result<()> {
-        let used = inventory.packages.iter().flat_map(|package| package.by_name.values());
+    fn collect_patches(&mut self, listing: &Listing) -> Result<()> {
+        let edges = listing.packages.values().flat_map(|package| &package.dependencies);
+        let used: BTreeSet<_> = edges.map(|edge| edge.target).collect();
         let mut unpatched = BTreeSet::new();
-        for index in used.copied().collect::<BTreeSet<_>>() {
-            let package = &self.packages[&base(inventory, index)];
-            let label = &inventory.packages[index].label;
-            let file = match (&users_patches(inventory, index)[..], &package.resolution) {
+        for id in used {
+            let package = &self.packages[&listing.base(id)];
+            let fits = match (&users_patches(listing, id)[..], &package.resolution) {
                 ([], _) => {
                     unpatched.insert(package.id());
-                    continue;
+                    true
                 }
-                ([Patch::InRepository(file)], Resolution::Registry { .. }) => Some(file),
-                _ => None,
+                ([Patch::InRepository(file)], Resolution::Registry { .. }) => {
+                    let first = self.patches.entry(package.id()).or_insert_with(|| file.clone());
+                    first == file
+                }
+                _ => false,
             };
-            let fits = file.is_some_and(|file| {
-                self.patches.entry(package.id()).or_insert_with(|| file.clone()) == file
-            });
             if !fits {
-                return Err(unsupported(label)
+                return Err(unsupported(&listing.packages[id].label)
                     .cause("a version from a registry can have one patch, kept in the repository")
                     .hint("give this package one such patch, or depend on a `file:` copy of it"));
             }
@@ -144,13 +154,14 @@ impl Package<'_> {
         format!("{}@{}", self.name(), self.resolution.text())
     }
 
-    pub fn edges(&self) -> impl Iterator<Item = (&str, usize)> {
+    pub fn edges(&self) -> impl Iterator<Item = (&str, PackageId)> {
         self.dependencies.iter().chain(&self.peers).map(|(name, target)| (name.as_str(), *target))
     }
 
     /// `yarn set resolution` can pin a version that the range does not allow. Bun would replace it.
     pub fn is_outside(&self, range: &str) -> bool {
-        matches!(&self.resolution, Resolution::Registry { version, .. } if ranges::allows(range, version) == Some(false))
+        let Resolution::Registry { version, .. } = &self.resolution else { return false };
+        ranges::allows(range, version) == Some(false)
     }
 
     /// A range that leads to exactly this package, under the name `alias`.
@@ -170,19 +181,12 @@ impl Package<'_> {
     }
 }
 
-fn base(inventory: &Inventory, mut index: usize) -> usize {
-    while let Origin::Derived { base, .. } = inventory.packages[index].origin {
-        index = base;
-    }
-    index
-}
-
 /// The built-in patches only make a package work under Plug'n'Play, which Bun does not have.
-fn users_patches(inventory: &Inventory, mut index: usize) -> Vec<&Patch> {
+fn users_patches(listing: &Listing, mut id: PackageId) -> Vec<&Patch> {
     let mut found = Vec::new();
-    while let Origin::Derived { base, patches } = &inventory.packages[index].origin {
+    while let Origin::Derived { base, patches } = &listing.packages[id].origin {
         found.extend(patches.iter().filter(|patch| !matches!(patch, Patch::BuiltIn { .. })));
-        index = *base;
+        id = *base;
     }
     found
 }

@@ -2,16 +2,17 @@
 
 use percent_encoding::percent_decode_str;
 
-use crate::managers::yarn::berry::locator::is_git;
+use crate::managers::yarn::syntax::is_git;
 use crate::package::{Range, Version, split_descriptor};
 
 /// The same request in a form that Bun reads. Most ranges come back unchanged.
 pub fn translate(name: &str, range: &str) -> String {
     if is_git(range) {
         let (address, selector) = range.split_once('#').unwrap_or((range, ""));
-        let wanted = ["commit", "tag", "head"].iter().find_map(|key| parameter(selector, key));
-        return wanted
-            .map_or_else(|| range.to_owned(), |wanted| format!("{}#{wanted}", git_url(address)));
+        return match ["commit", "tag", "head"].iter().find_map(|key| parameter(selector, key)) {
+            Some(wanted) => format!("{}#{wanted}", git_url(address)),
+            None => range.to_owned(),
+        };
     }
     match range.split_once(':') {
         Some(("patch", rest)) => {
@@ -63,10 +64,12 @@ pub fn parameter(selector: &str, key: &str) -> Option<String> {
 
 /// Bun tells a repository from a tarball by the `git+`, and has a protocol of its own for GitHub.
 pub fn git_url(address: &str) -> String {
-    let on_github =
-        address.split_once("://github.com/").filter(|(scheme, _)| !scheme.ends_with("ssh"));
-    let shorthand = address.strip_prefix("github:").or((!address.contains(':')).then_some(address));
-    if let Some(repository) = on_github.map(|(_, repository)| repository).or(shorthand) {
+    let on_github = match address.split_once("://github.com/") {
+        Some((scheme, repository)) if !scheme.ends_with("ssh") => Some(repository),
+        _ if !address.contains(':') => Some(address),
+        _ => address.strip_prefix("github:"),
+    };
+    if let Some(repository) = on_github {
         format!("github:{}", repository.trim_end_matches(".git"))
     } else if address.starts_with("git+") {
         address.to_owned()

@@ -1,11 +1,12 @@
 //! Where Bun gets a package from, and what pins it there.
 
-use super::{missing, ranges, unsupported};
+use super::ranges;
+use super::refusals::{missing, unsupported};
 use crate::digest::Sha512;
 use crate::error::{Kind, Result};
+use crate::inventory::{self, Origin};
 use crate::managers::yarn::berry::locator::{PathProtocol, PathReference, Reference};
 use crate::managers::yarn::berry::lockfile::Entry;
-use crate::managers::yarn::inventory::{self, Origin};
 use crate::package::Version;
 use crate::source::{InnerPath, Source};
 

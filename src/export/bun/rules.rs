@@ -6,11 +6,13 @@ use serde_json::{Map, Value, json};
 
 use super::edits::Edits;
 use super::packages::{Graph, Package};
+use super::refusals::unsupported;
 use super::resolution::Resolution;
-use super::{lockfile, ranges, unsupported};
+use super::{ranges, secrets};
 use crate::error::Result;
+use crate::inventory::PackageId;
 use crate::managers::yarn::berry::Project;
-use crate::managers::yarn::refusals::resolution_target;
+use crate::managers::yarn::syntax::resolution_target;
 use crate::package::{Manifest, Version};
 use crate::source::InnerPath;
 use crate::text::Node;
@@ -20,56 +22,70 @@ pub const RESPELLED: &str = "Bun spells some of its ranges differently";
 /// All that bears on how Bun reads a range, in Bun's spelling.
 pub struct Rules {
     pub resolutions: BTreeMap<String, String>,
-    /// The default catalog and the named ones.
-    pub catalogs: [Value; 2],
+    pub catalogs: Catalogs,
     /// The version of each workspace but the root, by name.
     workspaces: BTreeMap<String, Version>,
 }
 
+pub struct Catalogs {
+    pub default: Value,
+    pub named: Value,
+}
+
+/// What a manifest must say.
+pub struct Respelling {
+    pub range: String,
+    /// Why, if that is not what it says now.
+    pub reason: &'static str,
+}
+
 impl Rules {
-    /// `manifests` holds each workspace's, by its index in `graph`.
+    /// `manifests` holds each workspace's, by its id in `graph`.
     pub fn new(
         graph: &Graph<'_>,
-        manifests: &BTreeMap<usize, Manifest>,
+        manifests: &BTreeMap<PackageId, Manifest>,
         project: &Project,
         edits: &mut Edits,
     ) -> Result<Self> {
         let root = &manifests[&graph.root];
-        let members = manifests.iter().filter(|(index, _)| **index != graph.root);
-        let workspaces = members.filter_map(|(index, manifest)| {
-            let version = Version::parse(manifest.text("version").unwrap_or("0.0.0"))?;
-            Some((graph.packages[index].name().to_owned(), version))
-        });
+        let mut workspaces = BTreeMap::new();
+        for (id, manifest) in manifests {
+            if *id != graph.root
+                && let Some(version) = Version::parse(manifest.text("version").unwrap_or("0.0.0"))
+            {
+                workspaces.insert(graph.packages[id].name().to_owned(), version);
+            }
+        }
         Ok(Self {
             resolutions: resolutions(root, edits),
             catalogs: catalogs(project, root, edits)?,
-            workspaces: workspaces.collect(),
+            workspaces,
         })
     }
 
-    /// What the manifest in `folder` must say in place of `written`, and why if that differs.
+    /// What the manifest in `folder` must say in place of `written`.
     pub fn range(
         &self,
         name: &str,
         written: &str,
         pinned: &Package<'_>,
         folder: &InnerPath,
-    ) -> Result<(String, &'static str)> {
-        let (respelled, exact) =
-            (ranges::translate(name, written), pinned.exact_range(name, folder));
+    ) -> Result<Respelling> {
+        let respelled = Respelling { range: ranges::translate(name, written), reason: RESPELLED };
+        let exact = |reason| Respelling { range: pinned.exact_range(name, folder), reason };
         let version = match &pinned.resolution {
             Resolution::Registry { version, .. } => version,
             Resolution::Workspace(target) if target.is_root() => {
-                return Ok((exact, "Bun does not count the root as a workspace"));
+                return Ok(exact("Bun does not count the root as a workspace"));
             }
-            _ => return Ok((respelled, RESPELLED)),
+            _ => return Ok(respelled),
         };
         let listed = match written.strip_prefix("catalog:") {
-            Some("") => self.catalogs[0][name].as_str(),
-            Some(catalog) => self.catalogs[1][catalog][name].as_str(),
+            Some("") => self.catalogs.default[name].as_str(),
+            Some(catalog) => self.catalogs.named[catalog][name].as_str(),
             None => None,
         };
-        let range = listed.unwrap_or(&respelled);
+        let range = listed.unwrap_or(&respelled.range);
         if let Some(local) = self.workspaces.get(pinned.name())
             && ranges::allows(range, local) == Some(true)
         {
@@ -78,17 +94,16 @@ impl Rules {
                     .cause("Bun would link the workspace that has the same name and version")
                     .hint("depend on it with `workspace:*`, or raise the workspace's version"));
             }
-            return Ok((exact, "Bun would link a workspace where Yarn uses the registry"));
+            return Ok(exact("Bun would link a workspace where Yarn uses the registry"));
         }
         let mut overrides =
             self.resolutions.iter().filter(|(key, _)| resolution_target(key) == name);
         if pinned.is_outside(range) && overrides.all(|(_, range)| pinned.is_outside(range)) {
-            return Ok((
-                exact,
+            return Ok(exact(
                 "`yarn.lock` pins a version outside a range, and Bun would replace it",
             ));
         }
-        Ok((respelled, RESPELLED))
+        Ok(respelled)
     }
 }
 
@@ -108,20 +123,14 @@ fn resolutions(root: &Manifest, edits: &mut Edits) -> BTreeMap<String, String> {
     resolutions
 }
 
-fn catalogs(project: &Project, root: &Manifest, edits: &mut Edits) -> Result<[Value; 2]> {
-    let table = |node: &Node| -> Result<Value> {
-        let mut table = Map::new();
-        for (name, range) in node.text_map() {
-            // A setting can hold the value of a variable.
-            lockfile::refuse_secret(&range)?;
-            table.insert(name.clone(), json!(ranges::translate(&name, &range)));
-        }
-        Ok(table.into())
-    };
-    let named = project.setting("catalogs").entries().map(|(name, node)| Ok((name, table(node)?)));
-    let tables = [table(project.setting("catalog"))?, named.collect::<Result<_>>()?];
+fn catalogs(project: &Project, root: &Manifest, edits: &mut Edits) -> Result<Catalogs> {
+    let mut catalogs = Catalogs { default: catalog(project.setting("catalog"))?, named: json!({}) };
+    for (name, node) in project.setting("catalogs").entries() {
+        catalogs.named[name] = catalog(node)?;
+    }
+
     let top = InnerPath::root();
-    for (field, table) in ["catalog", "catalogs"].into_iter().zip(&tables) {
+    for (field, table) in [("catalog", &catalogs.default), ("catalogs", &catalogs.named)] {
         if *table == json!({}) {
             continue;
         }
@@ -129,13 +138,19 @@ fn catalogs(project: &Project, root: &Manifest, edits: &mut Edits) -> Result<[Va
             edits.set(&top, &[field], table.clone(), "Bun keeps catalogs there");
         }
         if root.field("workspaces").is_null() {
-            edits.set(
-                &top,
-                &["workspaces"],
-                json!([]),
-                "Bun reads catalogs only with `workspaces`",
-            );
+            let reason = "Bun reads catalogs only with `workspaces`";
+            edits.set(&top, &["workspaces"], json!([]), reason);
         }
     }
-    Ok(tables)
+    Ok(catalogs)
+}
+
+fn catalog(setting: &Node) -> Result<Value> {
+    let mut table = Map::new();
+    for (name, range) in setting.text_map() {
+        // A setting can hold the value of a variable.
+        secrets::refuse_secret(&range)?;
+        table.insert(name.clone(), json!(ranges::translate(&name, &range)));
+    }
+    Ok(table.into())
 }

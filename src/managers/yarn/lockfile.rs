@@ -1,11 +1,9 @@
 //! Finds a project's lockfile, and tells from its content which generation wrote it.
 
-use super::variant::Variant;
-use super::{berry, classic};
 use crate::error::{Error, Kind, Result};
-use crate::output::record::LockfileSeal;
 use crate::source::{InnerPath, Source};
 use crate::text::{self, Document};
+use crate::toolchain::Generation;
 
 const OTHER_LOCKFILES: [(&str, &str); 5] = [
     ("package-lock.json", "npm"),
@@ -20,7 +18,7 @@ pub struct RawLockfile {
     pub bytes: Vec<u8>,
     pub document: Document,
     /// `None` if it holds nothing that tells.
-    pub variant: Option<Variant>,
+    pub written_by: Option<Generation>,
 }
 
 impl RawLockfile {
@@ -36,48 +34,47 @@ impl RawLockfile {
                 ))
                 .hint("use Yarn 1, 3 or 4"));
         }
-        let has_line = |start: &str| text.lines().any(|line| line.starts_with(start));
-        let variant = if has_line("__metadata:") || has_line("\"__metadata\":") {
-            Some(Variant::Berry)
-        } else {
-            (text::classic::has_header(text) || has_line("  version \""))
-                .then_some(Variant::Classic)
-        };
-        Ok(Self { path, bytes, document, variant })
+        let written_by = written_by(text);
+        Ok(Self { path, bytes, document, written_by })
     }
 
     /// Berry's `--immutable` compares bytes, and its diff does not show what an editor changed.
     pub fn invisible_edit(&self) -> Option<String> {
         let text = &self.document.text;
-        let first = |test: &dyn Fn(&str) -> bool| {
-            text.split_inclusive('\n').position(test).map(|index| index + 1)
-        };
         let (what, line) = if self.bytes.starts_with("\u{feff}".as_bytes()) {
             ("a byte-order mark", 1)
-        } else if let Some(line) =
-            first(&|line| line.trim_end_matches(['\r', '\n']).ends_with([' ', '\t']))
-        {
+        } else if let Some(line) = first_line(text, has_trailing_space) {
             ("trailing space", line)
-        } else if let Some(line) = first(&|line| !line.ends_with('\n')) {
+        } else if let Some(line) = first_line(text, |line| !line.ends_with('\n')) {
             ("no final line break", line)
         } else if text.ends_with("\n\n") || text.ends_with("\n\r\n") {
             ("a blank last line", text.lines().count())
         } else {
-            ("mixed line ends", first(&|line| line.ends_with("\r\n") != text.ends_with("\r\n"))?)
+            let ends_otherwise = |line: &str| line.ends_with("\r\n") != text.ends_with("\r\n");
+            ("mixed line ends", first_line(text, ends_otherwise)?)
         };
         Some(format!("`{}` has {what} at line {line}, which Yarn counts as a change", self.path))
     }
 }
 
-/// The seal of the lockfile at `path`, as it is now.
-pub fn seal(source: &Source, path: &InnerPath) -> Result<LockfileSeal> {
-    let RawLockfile { document, variant, .. } = RawLockfile::read(source, path.clone())?;
-    Ok(match variant {
-        Some(Variant::Berry) => berry::Lockfile::parse(&document, &source.limits)?.seal(&document),
-        Some(Variant::Classic) | None => {
-            classic::Lockfile::parse(&document, &source.limits)?.seal(&document)
-        }
-    })
+fn written_by(text: &str) -> Option<Generation> {
+    let has_line = |start: &str| text.lines().any(|line| line.starts_with(start));
+    if has_line("__metadata:") || has_line("\"__metadata\":") {
+        Some(Generation::Berry)
+    } else if text::classic::has_header(text) || has_line("  version \"") {
+        Some(Generation::Classic)
+    } else {
+        None
+    }
+}
+
+/// The number of the first line that `is_wanted`, which sees the line's end too.
+fn first_line(text: &str, is_wanted: impl Fn(&str) -> bool) -> Option<usize> {
+    text.split_inclusive('\n').position(is_wanted).map(|index| index + 1)
+}
+
+fn has_trailing_space(line: &str) -> bool {
+    line.trim_end_matches(['\r', '\n']).ends_with([' ', '\t'])
 }
 
 fn missing(source: &Source, path: &InnerPath) -> Error {
@@ -90,13 +87,8 @@ fn missing(source: &Source, path: &InnerPath) -> Error {
             "this project uses {tool}; to use Yarn, run `yarn install` and commit `yarn.lock`"
         ));
     }
-    match folder
-        .lineage()
-        .into_iter()
-        .rev()
-        .skip(1)
-        .find(|above| source.has(&above.child("yarn.lock")))
-    {
+    let mut above = folder.lineage().into_iter().rev().skip(1);
+    match above.find(|above| source.has(&above.child("yarn.lock"))) {
         Some(root) => error
             .cause(format!("found `{}` instead", root.child("yarn.lock")))
             .hint(format!("set `path` to `{root}`, and choose a workspace with `--workspace`")),

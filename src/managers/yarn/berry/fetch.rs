@@ -1,167 +1,187 @@
 //! Runs Yarn, the engine and the audit side by side for one project.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
-
-use futures_util::TryFutureExt;
 
 use super::engine::Engine;
 use super::graph::Graph;
-use super::install::{Install, Yarn};
+use super::install::{Conversation, Install};
 use super::locator::{PatchSource, Reference};
+use super::lockfile::EntryId;
 use super::settings::Defaults;
 use super::stage::{Exchange, Stage};
 use super::{Project, audit, listing};
-use crate::error::{Kind, Result};
-use crate::managers::yarn::inventory::{Archive, Inventory};
+use crate::error::{Error, Kind, Result};
+use crate::fetch::{Audit, Fetcher};
+use crate::inventory::{Archive, Listing};
 use crate::managers::yarn::refusals;
-use crate::pipeline::Context;
-use crate::request;
-use crate::toolchain::{Node, Toolchain};
+use crate::source::Source;
+use crate::toolchain::{Node, Toolbox, Toolchain};
+
+/// The programs that check a project.
+pub struct Tools {
+    node: Node,
+    pub yarn: Toolchain,
+}
+
+struct FilledCache {
+    graph: Graph,
+    /// The entries that need an archive.
+    wanted: BTreeSet<EntryId>,
+    /// Those that the engine made. The rest are Yarn's to make.
+    made: BTreeMap<EntryId, Archive>,
+}
 
 impl Project {
-    pub(in crate::managers::yarn) async fn acquire_tools(
-        &self,
-        context: &Context<'_>,
-    ) -> Result<(Node, Toolchain)> {
-        tokio::try_join!(Node::find(), Toolchain::acquire(&self.detected.release, context))
+    pub async fn tools(&self, toolbox: &Toolbox<'_>, fetcher: &Fetcher<'_>) -> Result<Tools> {
+        let (node, yarn) =
+            tokio::try_join!(toolbox.node(), toolbox.yarn(&self.detected.release, fetcher))?;
+        Ok(Tools { node, yarn })
     }
 
-    pub(in crate::managers::yarn) async fn fetch(
+    pub async fn fetch(
         &self,
-        context: &Context<'_>,
-        node: &Node,
-        toolchain: &Toolchain,
-        work: &Path,
-    ) -> Result<Inventory> {
-        let yarn_hardens = self.hardened && context.request.engine == request::Engine::Yarn;
-        let exchange = Exchange::create(work)?;
-        let stage = Stage::create(self, context.source, toolchain, &exchange, yarn_hardens)?;
-        let yarn = Yarn::new(self.builtin_patches());
-        let defaults = Defaults::of_release(toolchain.script());
-        let engine = Engine::new(self, context, &yarn, defaults, &exchange);
+        source: &Source,
+        tools: &Tools,
+        fetcher: &Fetcher<'_>,
+    ) -> Result<Listing> {
+        let exchange = Exchange::create(&fetcher.new_folder()?)?;
+        let stage = Stage::create(self, source, &tools.yarn, &exchange)?;
         let install = Install {
-            command: stage.command(node, &exchange, context.request.sandbox)?,
-            timeout: context.request.config.subprocess_timeout,
+            command: stage.command(&tools.node, &exchange, self.terms.sandbox)?,
+            timeout: self.terms.timeout,
             cache_key: &self.options.cache_key,
             lockfile: &self.detected.lockfile.path,
         };
+        let yarn = Conversation::new(self.builtin_patches());
+        let defaults = Defaults::of_release(tools.yarn.script());
+        let engine = Engine::new(self, source, fetcher, &yarn, &defaults, &exchange);
 
         let fetching = async {
-            let yarns_part = yarn.run(install, async |need| engine.supply(need).await).map_err(
-                |error| match self.detected.lockfile.invisible_edit() {
-                    Some(edit) if error.kind() == Kind::Yarn => error.cause(edit),
-                    _ => error,
-                },
+            let outcome = tokio::try_join!(
+                self.run_yarn(install, &yarn, &engine),
+                self.fill_cache(&yarn, &engine)
             );
-            let outcome = tokio::try_join!(yarns_part, self.fill_cache(context, &yarn, &engine));
-            context.progress.finish();
+            fetcher.progress.finish();
             outcome
         };
-        let auditing = async {
-            if !self.hardened {
-                return Ok(None);
-            }
-            audit::against_registries(self, context, &engine).await.map(Some)
+        let (filled, audited) =
+            tokio::join!(fetching, audit::if_hardened(self, &defaults, fetcher));
+        let FilledCache { graph, wanted, made } = match filled {
+            Ok(((), filled)) => filled,
+            Err(failure) => return Err(self.best_explanation(failure, audited)),
         };
-        // A tampered lockfile often breaks the fetch too, but the audit says more about why.
-        let (fetched, audit) = tokio::join!(fetching, auditing);
-        let (graph, made, wanted) = match (fetched, audit.as_ref()) {
-            (Ok(((), filled)), Ok(_)) => filled,
-            (Err(error), Ok(Some(_))) if !yarn_hardens => {
-                return audit?
-                    .map_or(Ok(()), |audit| audit.conclude(self, &BTreeMap::new()))
-                    .and(Err(error));
-            }
-            (Err(error), _) => return Err(error),
-            (Ok(_), Err(error)) => return Err(error.clone()),
-        };
+        let audit = audited?;
+
         let archives = engine.collect(made, &wanted).await?;
-        audit?.map_or(Ok(()), |audit| audit.conclude(self, &archives))?;
-        listing::inventory(self, context.source, &engine, &graph, archives)
+        if let Some(audit) = audit {
+            audit::conclude(audit, self, &archives, &source.limits)?;
+        }
+        listing::list(self, source, &defaults, &graph, archives)
     }
 
-    /// Returns the graph, the archives that the engine made, and all the entries that need one.
-    async fn fill_cache(
+    /// A tampered lockfile often breaks the fetch too, but the audit says more about why.
+    fn best_explanation(&self, failure: Error, audited: Result<Option<Audit<EntryId>>>) -> Error {
+        // Then the failure is Yarn's own verdict, which is what `--engine yarn` asks for.
+        if self.yarn_hardens() {
+            return failure;
+        }
+        let Ok(Some(audit)) = audited else { return failure };
+        match audit.conclude(&BTreeMap::new(), &self.detected.lockfile.path) {
+            Err(findings) => findings,
+            Ok(()) => failure,
+        }
+    }
+
+    async fn run_yarn(
         &self,
-        context: &Context<'_>,
-        yarn: &Yarn,
+        install: Install<'_>,
+        yarn: &Conversation,
         engine: &Engine<'_>,
-    ) -> Result<(Graph, BTreeMap<usize, Archive>, BTreeSet<usize>)> {
-        let (entries, production) = (&self.lockfile.entries, context.request.production);
-        let graph =
-            async { Graph::new(yarn.graph.wait().await, &self.lockfile, &self.focus, production) };
-        let wanted_among = |indices: &mut dyn Iterator<Item = usize>| -> BTreeSet<_> {
-            indices
-                .filter(|index| {
-                    let locator = &entries[*index].locator;
-                    locator.has_archive()
-                        && !locator.is_from_git()
-                        && !self.is_for_another_platform(*index)
-                })
-                .collect()
+    ) -> Result<()> {
+        let Err(failure) = yarn.run(install, async |need| engine.supply(need).await).await else {
+            return Ok(());
         };
-        // Unless the graph decides what to fetch, there is no need to wait for Yarn to start.
-        let (graph, wanted, made) = if self.focus.is_empty() && !production {
-            let wanted = wanted_among(&mut (0..entries.len()));
-            let checked =
-                async { graph.await.and_then(|graph| self.check_optional(graph, context)) };
-            let (graph, made) = tokio::try_join!(checked, engine.fill(&wanted))?;
-            (graph, wanted, made)
+        match self.detected.lockfile.invisible_edit() {
+            Some(edit) if failure.kind() == Kind::Yarn => Err(failure.cause(edit)),
+            _ => Err(failure),
+        }
+    }
+
+    /// Has the engine make what it can, then lets Yarn go on to check it.
+    async fn fill_cache(&self, yarn: &Conversation, engine: &Engine<'_>) -> Result<FilledCache> {
+        let wants_everything = self.terms.focus.is_empty() && !self.terms.production;
+        let filled = if wants_everything {
+            // The graph does not decide what to fetch, so there is no need to wait for Yarn.
+            let wanted = self.needing_archives(self.lockfile.entries.ids());
+            let (graph, made) = tokio::try_join!(self.graph(yarn), engine.fill(&wanted))?;
+            FilledCache { graph, wanted, made }
         } else {
-            let graph = self.check_optional(graph.await?, context)?;
-            let wanted = wanted_among(&mut graph.needed.iter().copied());
+            let graph = self.graph(yarn).await?;
+            let wanted = self.needing_archives(graph.needed.iter().copied());
             let made = engine.fill(&wanted).await?;
-            (graph, wanted, made)
+            FilledCache { graph, wanted, made }
         };
-        let is_skipped = |index: &usize| {
-            let archive = if entries[*index].locator.has_archive() {
-                Some(*index)
-            } else {
-                self.lockfile.base_of(*index)
-            };
-            archive.is_some_and(|archive| !wanted.contains(&archive))
-        };
-        yarn.proceed(
-            (0..entries.len())
-                .filter(is_skipped)
-                .map(|index| entries[index].locator.to_string())
-                .collect(),
-        );
-        Ok((graph, made, wanted))
+        yarn.proceed(self.skipped_locators(&filled.wanted));
+        Ok(filled)
     }
 
-    /// Yarn fetches a package with conditions on every platform if it is required; then it is pinned.
-    pub(super) fn is_for_another_platform(&self, index: usize) -> bool {
-        let entry = &self.lockfile.entries[index];
-        entry.checksum.is_none()
-            && entry
-                .conditions
-                .as_ref()
-                .is_some_and(|conditions| !conditions.fit_any(&self.platforms))
-    }
+    /// Waits until Yarn has resolved the project.
+    async fn graph(&self, yarn: &Conversation) -> Result<Graph> {
+        let resolved = yarn.graph.wait().await;
+        let graph = Graph::new(resolved, &self.lockfile, &self.terms.focus, self.terms.production)?;
 
-    /// Only optional platform packages may lack a checksum.
-    fn check_optional(&self, graph: Graph, context: &Context<'_>) -> Result<Graph> {
-        let unpinned = self.lockfile.entries.iter().enumerate().filter(|(index, entry)| {
-            entry.locator.has_archive()
-                && entry.checksum.is_none()
-                && entry.conditions.is_some()
-                && !graph.is_optional(*index)
-        });
-        let unpinned = unpinned.map(|(_, entry)| format!("`{}`", entry.locator));
-        refusals::unpinned(unpinned, &self.detected.lockfile.path, context.request.config.mode)?;
+        // Only optional platform packages may lack a checksum.
+        let mut unpinned = Vec::new();
+        for (id, entry) in self.lockfile.entries.rows() {
+            if entry.is_unpinned() && entry.conditions.is_some() && !graph.is_optional(id) {
+                unpinned.push(format!("`{}`", entry.locator));
+            }
+        }
+        refusals::unpinned(unpinned, &self.detected.lockfile.path, self.terms.mode)?;
         Ok(graph)
     }
 
-    fn builtin_patches(&self) -> impl Iterator<Item = String> {
-        let sources = self.lockfile.entries.iter().flat_map(|entry| match &entry.locator.kind {
-            Reference::Patch { patches, .. } => patches.sources(self.dialect()),
-            _ => Vec::new(),
-        });
-        sources.filter_map(|source| match source {
-            PatchSource::BuiltIn(name) => Some(name),
-            PatchSource::InProject(_) | PatchSource::InParent(_) => None,
-        })
+    fn needing_archives(&self, candidates: impl Iterator<Item = EntryId>) -> BTreeSet<EntryId> {
+        candidates.filter(|id| self.needs_archive(*id)).collect()
+    }
+
+    fn needs_archive(&self, id: EntryId) -> bool {
+        let entry = &self.lockfile.entries[id];
+        if !entry.locator.has_archive() || entry.locator.is_from_git() {
+            return false;
+        }
+        match &entry.conditions {
+            // A checksum shows that the package is required, and then Yarn fetches it everywhere.
+            Some(conditions) if entry.checksum.is_none() => {
+                conditions.fit_any(&self.terms.platforms)
+            }
+            _ => true,
+        }
+    }
+
+    /// What Yarn must not look for.
+    fn skipped_locators(&self, wanted: &BTreeSet<EntryId>) -> Vec<String> {
+        let mut skipped = Vec::new();
+        for (id, entry) in self.lockfile.entries.rows() {
+            let archive =
+                if entry.locator.has_archive() { Some(id) } else { self.lockfile.base_of(id) };
+            if archive.is_some_and(|archive| !wanted.contains(&archive)) {
+                skipped.push(entry.locator.to_string());
+            }
+        }
+        skipped
+    }
+
+    fn builtin_patches(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        for entry in self.lockfile.entries.values() {
+            let Reference::Patch { patches, .. } = &entry.locator.kind else { continue };
+            for source in patches.sources(self.dialect()) {
+                if let PatchSource::BuiltIn(name) = source {
+                    names.push(name);
+                }
+            }
+        }
+        names
     }
 }

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Deserialize;
 
 use super::locator::Reference;
-use super::lockfile::Lockfile;
+use super::lockfile::{EntryId, Lockfile};
 use crate::error::{Kind, Result};
-use crate::managers::yarn::inventory::reachable;
 use crate::source::InnerPath;
+use crate::table::{Edge, reachable};
 
 /// One package, as our plugin reports it.
 #[derive(Deserialize)]
@@ -22,20 +22,20 @@ pub struct Resolved {
     optional: bool,
 }
 
-/// Its nodes are indices into the lockfile's entries.
 pub struct Graph {
-    nodes: Vec<Node>,
+    nodes: BTreeMap<EntryId, Node>,
     /// What the chosen workspaces need.
-    pub needed: BTreeSet<usize>,
+    pub needed: BTreeSet<EntryId>,
     /// What they need without their development dependencies.
-    pub production: BTreeSet<usize>,
+    pub production: BTreeSet<EntryId>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 struct Node {
-    dependencies: Vec<usize>,
-    dev_dependencies: Vec<usize>,
-    by_name: BTreeMap<String, usize>,
+    dependencies: Vec<Edge<EntryId>>,
+    dev_dependencies: Vec<Edge<EntryId>>,
+    /// The entry that this one renames or patches.
+    base: Option<EntryId>,
     optional: bool,
 }
 
@@ -44,76 +44,93 @@ impl Graph {
     pub fn new(
         resolved: &[Resolved],
         lockfile: &Lockfile,
-        focus: &[usize],
+        focus: &[EntryId],
         production_only: bool,
     ) -> Result<Self> {
-        let find = |locator: &String| {
-            lockfile.find(locator).ok_or_else(|| {
-                Kind::Yarn
-                    .error(format!("Yarn resolved `{locator}`, which is not in the lockfile"))
-                    .hint("run `yarn install` and commit the lockfile")
-            })
-        };
-        let mut nodes = vec![Node::default(); lockfile.entries.len()];
+        let mut nodes: BTreeMap<_, _> =
+            lockfile.entries.ids().map(|id| (id, Node::default())).collect();
         for package in resolved {
-            let index = find(&package.locator)?;
-            let node = &mut nodes[index];
-            node.dependencies = package.dependencies.values().map(find).collect::<Result<_>>()?;
-            node.dependencies.extend(lockfile.base_of(index));
-            if !production_only {
-                node.dev_dependencies =
-                    package.dev_dependencies.values().map(find).collect::<Result<_>>()?;
+            let id = find(lockfile, &package.locator)?;
+            let mut node = Node {
+                dependencies: edges(lockfile, &package.dependencies)?,
+                dev_dependencies: edges(lockfile, &package.dev_dependencies)?,
+                base: lockfile.base_of(id),
+                optional: package.optional,
+            };
+            if production_only {
+                node.dev_dependencies.clear();
             }
-            for (name, locator) in package.dependencies.iter().chain(&package.dev_dependencies) {
-                node.by_name.insert(name.clone(), find(locator)?);
-            }
-            node.optional = package.optional;
+            nodes.insert(id, node);
         }
-        let roots = if focus.is_empty() { workspaces(lockfile).collect() } else { focus.to_vec() };
-        let mut graph = Self { nodes, needed: BTreeSet::new(), production: BTreeSet::new() };
-        graph.needed = reachable(roots.clone(), |index| graph.edges(index));
-        graph.production =
-            reachable(roots, |index| graph.nodes[index].dependencies.iter().copied());
-        Ok(graph)
+
+        let roots = if focus.is_empty() { workspaces(lockfile) } else { focus.to_vec() };
+        let production = reachable(&roots, |id| nodes[&id].runtime_needs());
+        let needed = reachable(&roots, |id| nodes[&id].all_needs());
+        Ok(Self { nodes, needed, production })
     }
 
-    pub fn edges(&self, index: usize) -> impl Iterator<Item = usize> {
-        let node = &self.nodes[index];
-        node.dependencies.iter().chain(&node.dev_dependencies).copied()
+    pub fn edges(&self, id: EntryId) -> impl Iterator<Item = &Edge<EntryId>> {
+        let node = &self.nodes[&id];
+        node.dependencies.iter().chain(&node.dev_dependencies)
     }
 
-    /// An alias or a resolution can make a name differ from its target's.
-    pub fn named_edges(&self, index: usize) -> &BTreeMap<String, usize> {
-        &self.nodes[index].by_name
-    }
-
-    pub fn is_optional(&self, index: usize) -> bool {
-        self.nodes[index].optional
+    pub fn is_optional(&self, id: EntryId) -> bool {
+        self.nodes[&id].optional
     }
 }
 
-fn workspaces(lockfile: &Lockfile) -> impl Iterator<Item = usize> {
-    let is_workspace = |index: &usize| {
-        matches!(lockfile.entries[*index].locator.kind, Reference::Workspace { .. })
-    };
-    (0..lockfile.entries.len()).filter(is_workspace)
+impl Node {
+    fn runtime_needs(&self) -> Vec<EntryId> {
+        self.dependencies.iter().map(|edge| edge.target).chain(self.base).collect()
+    }
+
+    fn all_needs(&self) -> Vec<EntryId> {
+        let mut needs = self.runtime_needs();
+        needs.extend(self.dev_dependencies.iter().map(|edge| edge.target));
+        needs
+    }
+}
+
+fn edges(lockfile: &Lockfile, locators: &BTreeMap<String, String>) -> Result<Vec<Edge<EntryId>>> {
+    let mut edges = Vec::new();
+    for (name, locator) in locators {
+        edges.push(Edge { name: name.clone(), target: find(lockfile, locator)? });
+    }
+    Ok(edges)
+}
+
+fn find(lockfile: &Lockfile, locator: &str) -> Result<EntryId> {
+    lockfile.find(locator).ok_or_else(|| {
+        Kind::Yarn
+            .error(format!("Yarn resolved `{locator}`, which is not in the lockfile"))
+            .hint("run `yarn install` and commit the lockfile")
+    })
+}
+
+fn workspaces(lockfile: &Lockfile) -> Vec<EntryId> {
+    let is_workspace =
+        |id: &EntryId| matches!(lockfile.entries[*id].locator.kind, Reference::Workspace { .. });
+    lockfile.entries.ids().filter(is_workspace).collect()
 }
 
 pub fn find_workspaces(
     lockfile: &Lockfile,
     names: &[String],
     project: &InnerPath,
-) -> Result<Vec<usize>> {
-    let name_of = |index: usize| lockfile.entries[index].locator.ident.as_str();
-    let find = |name: &String| {
-        workspaces(lockfile).find(|index| name_of(*index) == name).ok_or_else(|| {
-            Kind::InvalidInput
+) -> Result<Vec<EntryId>> {
+    let all = workspaces(lockfile);
+    let name_of = |id: &EntryId| lockfile.entries[*id].locator.ident.as_str();
+    let mut found = Vec::new();
+    for name in names {
+        let Some(id) = all.iter().find(|id| name_of(id) == name) else {
+            return Err(Kind::InvalidInput
                 .error(format!(
                     "the project in `{project}` has no workspace `{name}`; it has these"
                 ))
-                .items(workspaces(lockfile).map(name_of))
-                .hint("name a workspace as its `package.json` does")
-        })
-    };
-    names.iter().map(find).collect()
+                .items(all.iter().map(name_of))
+                .hint("name a workspace as its `package.json` does"));
+        };
+        found.push(*id);
+    }
+    Ok(found)
 }

@@ -1,114 +1,138 @@
-//! Turns a fetched project's entries into the inventory that the output and the SBOM are made from.
+//! Lists a fetched project's entries in the inventory's terms.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use super::Project;
-use super::engine::Engine;
 use super::graph::Graph;
-use super::locator::{Locator, PatchSource, Patches, Reference};
-use super::policy::Places;
+use super::locator::{Locator, PatchSource, Reference};
+use super::lockfile::{Entry, EntryId};
+use super::places::Places;
+use super::settings::Defaults;
 use crate::error::Result;
-use crate::managers::yarn::inventory::{Archive, Inventory, Origin, Package, Patch};
-use crate::package::About;
+use crate::inventory::{Archive, Listing, Origin, Package, Patch};
+use crate::package::{About, Version};
 use crate::source::Source;
+use crate::table::{self, Table};
 
-pub fn inventory(
+pub fn list(
     project: &Project,
     source: &Source,
-    engine: &Engine<'_>,
+    defaults: &Defaults,
     graph: &Graph,
-    mut archives: BTreeMap<usize, Archive>,
-) -> Result<Inventory> {
-    let (lockfile, places) =
-        (&project.lockfile, Places { source, project: &project.detected.folder });
-    let position: HashMap<_, _> =
-        graph.needed.iter().enumerate().map(|(at, index)| (*index, at)).collect();
-    let mut packages = Vec::new();
-    for &index in &graph.needed {
-        let (entry, archive) = (&lockfile.entries[index], archives.remove(&index));
-        let locator = &entry.locator;
-        let mut about =
-            archive.as_ref().map(|archive| archive.facts.about.clone()).unwrap_or_default();
-        let base = lockfile.base_of(index).and_then(|base| position.get(&base).copied());
-        let origin = match (&locator.kind, base) {
-            (Reference::Patch { patches, .. }, Some(base)) => Origin::Derived {
-                base,
-                patches: describe_patches(project, places, locator, patches)?,
-            },
-            (_, Some(base)) => Origin::Derived { base, patches: Vec::new() },
-            (Reference::Npm { version, .. }, None) => {
-                // The registry's name for a package is its identity, whatever its manifest claims.
-                let version = Some(entry.version.clone())
-                    .filter(|text| crate::package::Version::parse(text).as_ref() == Some(version))
-                    .or(Some(version.to_string()));
-                about = About { name: None, version, ..about };
-                let choice = engine.registry(&locator.ident)?;
-                if choice.is_scopes_own {
-                    Origin::ScopeRegistry(choice.registry.url)
-                } else {
-                    Origin::Registry
-                }
+    mut archives: BTreeMap<EntryId, Archive>,
+) -> Result<Listing> {
+    let Project { detected, lockfile, .. } = project;
+    let places = Places { source, project: &detected.folder };
+    let ids = table::assign_ids(&graph.needed);
+    let mut packages = Table::default();
+    for &id in &graph.needed {
+        let entry = &lockfile.entries[id];
+        let archive = archives.remove(&id);
+        let origin = match lockfile.base_of(id).and_then(|base| ids.get(&base)) {
+            Some(&base) => {
+                Origin::Derived { base, patches: patches(project, places, &entry.locator)? }
             }
-            (Reference::Tarball { url }, None) => {
-                about.version = about.version.or(Some(entry.version.clone()));
-                Origin::Url {
-                    url: url.clone(),
-                    checksum: entry.hash().map(|hash| format!("sha512:{hash}")),
-                }
-            }
-            (_, None) => {
-                let path = places.of(locator)?;
-                if let (None, Some(folder)) = (&archive, &path) {
-                    about = About::folder(source, folder);
-                }
-                Origin::Local(path)
-            }
+            None => origin(project, places, defaults, entry)?,
         };
+        let about = about(entry, &origin, archive.as_ref(), source);
         packages.push(Package {
-            label: locator.to_string(),
-            name: about.name.unwrap_or_else(|| locator.ident.to_string()),
+            label: entry.locator.to_string(),
+            name: about.name.unwrap_or_else(|| entry.locator.ident.to_string()),
             version: about.version,
             license: about.license,
+            development: !graph.production.contains(&id),
+            pinned: !entry.is_unpinned(),
+            skipped: entry.locator.has_archive() && archive.is_none(),
+            properties: properties(entry, &origin),
             origin,
-            development: !graph.production.contains(&index),
-            pinned: entry.checksum.is_some() || !locator.has_archive(),
-            skipped: locator.has_archive() && archive.is_none(),
-            yarn_checksum: entry.hash(),
             archive,
-            dependencies: graph
-                .edges(index)
-                .filter_map(|target| position.get(&target).copied())
-                .collect(),
-            by_name: graph
-                .named_edges(index)
-                .iter()
-                .filter_map(|(name, target)| Some((name.clone(), *position.get(target)?)))
-                .collect(),
+            dependencies: table::renumber(graph.edges(id), &ids),
         });
     }
-    Ok(Inventory { packages, seal: lockfile.seal(&project.detected.lockfile.document) })
+    Ok(Listing {
+        lockfile: detected.lockfile.path.clone(),
+        seal: lockfile.seal(&detected.lockfile.document),
+        packages,
+    })
 }
 
-fn describe_patches(
+/// Of an entry that is derived from no other.
+fn origin(
     project: &Project,
     places: Places<'_>,
-    locator: &Locator,
-    patches: &Patches,
-) -> Result<Vec<Patch>> {
-    let describe = |patch: &PatchSource| {
-        Ok(
-            match (patch, places.of_patch(patch, patches, places.project, &format!("`{locator}`"))?)
-            {
-                (PatchSource::BuiltIn(name), _) => Patch::BuiltIn {
-                    name: name.clone(),
-                    yarn: project.detected.release.version.clone(),
-                },
-                (_, Some(path)) => Patch::InRepository(path),
-                (PatchSource::InProject(path) | PatchSource::InParent(path), None) => {
-                    Patch::InDependency(path.clone())
-                }
-            },
-        )
+    defaults: &Defaults,
+    entry: &Entry,
+) -> Result<Origin> {
+    match &entry.locator.kind {
+        Reference::Npm { .. } => {
+            let choice = project.registries.choose(&entry.locator.ident, defaults)?;
+            if choice.is_scopes_own {
+                Ok(Origin::ScopeRegistry(choice.registry.url))
+            } else {
+                Ok(Origin::Registry)
+            }
+        }
+        Reference::Tarball { url } => {
+            let checksum = entry.hash().map(|hash| format!("sha512:{hash}"));
+            Ok(Origin::Url { url: url.clone(), checksum })
+        }
+        _ => Ok(Origin::Local(places.of(&entry.locator)?)),
+    }
+}
+
+fn about(entry: &Entry, origin: &Origin, archive: Option<&Archive>, source: &Source) -> About {
+    let mut about = match (archive, origin) {
+        (Some(archive), _) => archive.facts.about.clone(),
+        (None, Origin::Local(Some(folder))) => About::folder(source, folder),
+        (None, _) => About::default(),
     };
-    patches.sources(project.dialect()).iter().map(describe).collect()
+    match &entry.locator.kind {
+        // The registry's name for a package is its identity, whatever its manifest claims.
+        Reference::Npm { version, .. } => {
+            // The entry's own spelling may add build metadata.
+            let agrees = Version::parse(&entry.version).as_ref() == Some(version);
+            about.name = None;
+            about.version = Some(if agrees { entry.version.clone() } else { version.to_string() });
+        }
+        Reference::Tarball { .. } if about.version.is_none() => {
+            about.version = Some(entry.version.clone());
+        }
+        _ => {}
+    }
+    about
+}
+
+fn properties(entry: &Entry, origin: &Origin) -> Vec<(&'static str, String)> {
+    let Some(checksum) = entry.hash() else { return Vec::new() };
+    let name = match origin {
+        Origin::Derived { patches, .. } if patches.is_empty() => return Vec::new(),
+        Origin::Derived { .. } => "prefetch:yarn:patched_checksum",
+        _ => "prefetch:yarn:checksum",
+    };
+    vec![(name, checksum.to_string())]
+}
+
+fn patches(project: &Project, places: Places<'_>, locator: &Locator) -> Result<Vec<Patch>> {
+    let Reference::Patch { patches, .. } = &locator.kind else { return Ok(Vec::new()) };
+    let mut listed = Vec::new();
+    for source in patches.sources(project.dialect()) {
+        let in_repository =
+            places.of_patch(&source, patches, places.project, &format!("`{locator}`"))?;
+        listed.push(match (source, in_repository) {
+            (PatchSource::BuiltIn(name), _) => built_in(&name, &project.detected.release.version),
+            (_, Some(path)) => Patch::InRepository(path),
+            (PatchSource::InProject(path) | PatchSource::InParent(path), None) => {
+                Patch::InDependency(path)
+            }
+        });
+    }
+    Ok(listed)
+}
+
+fn built_in(name: &str, yarn: &Version) -> Patch {
+    let name = name.trim_start_matches("compat/");
+    Patch::BuiltIn {
+        source: format!("git+https://github.com/yarnpkg/berry@%40yarnpkg/cli/{yarn}"),
+        file: format!("packages/plugin-compat/sources/patches/{name}.patch.ts"),
+    }
 }

@@ -8,6 +8,7 @@ use std::fmt;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
+use crate::managers::yarn::syntax::is_git;
 use crate::package::{Ident, Version, split_descriptor};
 
 /// Each level of nesting is percent-encoded again, so real locators never get near this.
@@ -340,27 +341,6 @@ impl<'a> Parts<'a> {
     }
 }
 
-/// Whether Yarn would clone `range`.
-pub fn is_git(range: &str) -> bool {
-    const PREFIXES: [&str; 8] =
-        ["ssh:", "git:", "git+", "git@", "github:", "gitlab:", "bitbucket:", "gist:"];
-    let address = range.split('#').next().unwrap_or(range);
-    let is_name = |name: &&str| {
-        !matches!(*name, "" | "." | "..")
-            && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b))
-    };
-    let on_github = address.strip_prefix("https://github.com/");
-    let is_repository = match &on_github.unwrap_or(address).split('/').collect::<Vec<_>>()[..] {
-        names @ [_, _] => names.iter().all(is_name),
-        [_, _, "tarball", ..] => on_github.is_some(),
-        _ => false,
-    };
-    let is_web = address.starts_with("http:") || address.starts_with("https:");
-    is_repository
-        || (is_web && address.rsplit_once('.').is_some_and(|(_, suffix)| suffix == "git"))
-        || PREFIXES.iter().any(|prefix| range.starts_with(prefix))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -395,22 +375,6 @@ mod tests {
             ("file:./a.tgz#./b", false),
         ] {
             assert_eq!(names_tarball(reference), expected, "{reference}");
-        }
-    }
-
-    #[test]
-    fn a_forges_archives_and_release_assets_are_not_git() {
-        for (range, expected) in [
-            ("user/repo#main", true),
-            ("https://github.com/user/repo", true),
-            ("https://github.com/user/repo/tarball/main", true),
-            ("https://example.org/repo.git#commit=1", true),
-            ("https://github.com/user/repo/releases/download/v1/a.tgz", false),
-            ("https://github.com/user/repo/archive/v1.tar.gz", false),
-            ("./folder", false),
-            ("npm:@scope/name@1", false),
-        ] {
-            assert_eq!(is_git(range), expected, "{range}");
         }
     }
 }

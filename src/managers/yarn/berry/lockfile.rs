@@ -5,19 +5,22 @@ use std::collections::{BTreeMap, HashMap};
 use super::locator::{BadLocator, Locator};
 use crate::digest::Sha512;
 use crate::error::{Error, Kind, Result};
+use crate::inventory::LockfileSeal;
 use crate::limits::Limits;
-use crate::output::record::LockfileSeal;
 use crate::package::platform::Conditions;
+use crate::table::{Id, Table};
 use crate::text::{Document, Node, yaml};
 use crate::warning::Warning;
 
 const KNOWN_VERSIONS: std::ops::RangeInclusive<u64> = 4..=10;
 
+pub type EntryId = Id<Entry>;
+
 pub struct Lockfile {
     pub version: u64,
     pub cache_key: Option<String>,
-    pub entries: Vec<Entry>,
-    by_locator: HashMap<String, usize>,
+    pub entries: Table<Entry>,
+    by_locator: HashMap<String, EntryId>,
 }
 
 pub struct Entry {
@@ -45,11 +48,12 @@ impl Lockfile {
         };
         let metadata = blocks.remove("__metadata").unwrap_or_default();
         let version = metadata.get("version").text().and_then(|text| text.parse().ok());
-        let version =
-            version.filter(|version| version >= KNOWN_VERSIONS.start()).ok_or_else(|| {
-                let line = document.line_of("__metadata");
-                document.fault_at(line, "`__metadata.version` is not 4 or more").hint(renew)
-            })?;
+        let Some(version) = version.filter(|version| version >= KNOWN_VERSIONS.start()) else {
+            let line = document.line_of("__metadata");
+            return Err(document
+                .fault_at(line, "`__metadata.version` is not 4 or more")
+                .hint(renew));
+        };
         if !KNOWN_VERSIONS.contains(&version) {
             Warning::LockfileVersionNewer.emit(format!(
                 "`{}` has version {version}, which is newer than any known",
@@ -61,45 +65,37 @@ impl Lockfile {
 
         let cache_key = metadata.get("cacheKey").text().map(str::to_owned);
         let mut lockfile =
-            Self { version, cache_key, entries: Vec::new(), by_locator: HashMap::new() };
+            Self { version, cache_key, entries: Table::default(), by_locator: HashMap::new() };
         for (key, fields) in blocks {
             let entry = Entry::parse(&key, fields, document)?;
-            match lockfile
-                .find(&entry.locator.to_string())
-                .map(|index| &mut lockfile.entries[index])
-            {
-                Some(twin) if twin.fields == entry.fields => {
-                    twin.descriptors.extend(entry.descriptors);
-                }
-                Some(_) => {
-                    return Err(fault(document, &key, "another entry has the same `resolution`"));
-                }
-                None => {
-                    lockfile.by_locator.insert(entry.locator.to_string(), lockfile.entries.len());
-                    lockfile.entries.push(entry);
-                }
+            let locator = entry.locator.to_string();
+            let Some(twin) = lockfile.find(&locator) else {
+                lockfile.by_locator.insert(locator, lockfile.entries.push(entry));
+                continue;
+            };
+            if lockfile.entries[twin].fields != entry.fields {
+                return Err(fault(document, &key, "another entry has the same `resolution`"));
             }
+            lockfile.entries[twin].descriptors.extend(entry.descriptors);
         }
         Ok(lockfile)
     }
 
-    pub fn find(&self, locator: &str) -> Option<usize> {
+    pub fn find(&self, locator: &str) -> Option<EntryId> {
         self.by_locator.get(locator).copied()
     }
 
-    /// The entry that the one at `index` renames or patches.
-    pub fn base_of(&self, index: usize) -> Option<usize> {
-        self.find(&self.entries[index].locator.base()?)
+    /// The entry that `id` renames or patches.
+    pub fn base_of(&self, id: EntryId) -> Option<EntryId> {
+        self.find(&self.entries[id].locator.base()?)
     }
 
     pub fn seal(&self, document: &Document) -> LockfileSeal {
-        let pin = |entry: &Entry| {
-            (
-                entry.locator.to_string(),
-                entry.hash().map(|hash| hash.to_string()).unwrap_or_default(),
-            )
-        };
-        LockfileSeal::new(&document.text, self.entries.iter().map(pin))
+        let pins = self.entries.values().map(|entry| {
+            let hash = entry.hash().map(|hash| hash.to_string()).unwrap_or_default();
+            (entry.locator.to_string(), hash)
+        });
+        LockfileSeal::new(&document.text, pins)
     }
 }
 
@@ -114,16 +110,19 @@ impl Entry {
                 .error(cause.to_string())
                 .hint("plugins are never loaded; publish this package to a registry instead"),
         })?;
-        let checksum = text("checksum").map(|text| {
-            Checksum::parse(text).ok_or_else(|| {
-                fault(document, key, "its `checksum` is not a SHA-512")
-                    .with_kind(Kind::ChecksumMalformed)
-            })
-        });
-        let conditions = text("conditions").map(|text| {
-            Conditions::parse(text)
-                .ok_or_else(|| fault(document, key, "its `conditions` are malformed"))
-        });
+        let bad_checksum = || {
+            fault(document, key, "its `checksum` is not a SHA-512")
+                .with_kind(Kind::ChecksumMalformed)
+        };
+        let checksum = match text("checksum") {
+            Some(text) => Some(Checksum::parse(text).ok_or_else(bad_checksum)?),
+            None => None,
+        };
+        let bad_conditions = || fault(document, key, "its `conditions` are malformed");
+        let conditions = match text("conditions") {
+            Some(text) => Some(Conditions::parse(text).ok_or_else(bad_conditions)?),
+            None => None,
+        };
         Ok(Self {
             descriptors: key
                 .split(',')
@@ -131,14 +130,18 @@ impl Entry {
                 .collect(),
             locator,
             version: text("version").unwrap_or_default().to_owned(),
-            checksum: checksum.transpose()?,
-            conditions: conditions.transpose()?,
+            checksum,
+            conditions,
             fields,
         })
     }
 
     pub fn hash(&self) -> Option<Sha512> {
         self.checksum.as_ref().map(|checksum| checksum.hash)
+    }
+
+    pub fn is_unpinned(&self) -> bool {
+        self.locator.has_archive() && self.checksum.is_none()
     }
 
     pub fn text_map(&self, field: &str) -> BTreeMap<String, String> {
@@ -148,9 +151,12 @@ impl Entry {
 
 impl Checksum {
     fn parse(text: &str) -> Option<Self> {
-        let (cache_key, hex) =
-            text.split_once('/').map_or((None, text), |(key, hex)| (Some(key), hex));
-        Some(Self { cache_key: cache_key.map(str::to_owned), hash: Sha512::from_hex(hex)? })
+        match text.split_once('/') {
+            Some((key, hex)) => {
+                Some(Self { cache_key: Some(key.to_owned()), hash: Sha512::from_hex(hex)? })
+            }
+            None => Some(Self { cache_key: None, hash: Sha512::from_hex(text)? }),
+        }
     }
 }
 

@@ -14,23 +14,27 @@ mod install;
 mod listing;
 pub mod locator;
 pub mod lockfile;
+mod places;
 mod policy;
 mod settings;
 mod stage;
 mod zero_installs;
 
+use std::time::Duration;
+
 pub use lockfile::Lockfile;
 pub use settings::Settings;
 
 use self::locator::Dialect;
+use self::lockfile::EntryId;
 use self::policy::Local;
 use self::settings::{Options, Registries};
-use super::variant::{Detected, Release};
+use super::detection::Detected;
 use crate::error::{Kind, Result};
-use crate::output::Draft;
 use crate::package::platform::Platform;
 use crate::request::input::ProjectInput;
-use crate::request::{Engine, Purpose, Request};
+use crate::request::{Engine, Mode, Purpose, Request};
+use crate::sandbox::Sandbox;
 use crate::source::{InnerPath, Source};
 use crate::warning::Warning;
 
@@ -43,10 +47,20 @@ pub struct Project {
     lockfile: Lockfile,
     registries: Registries,
     local: Local,
-    /// The entries of the workspaces that were asked for; empty for all.
-    focus: Vec<usize>,
+    terms: Terms,
+}
+
+/// What the request means for this project.
+struct Terms {
+    /// The workspaces that were asked for; empty for all.
+    focus: Vec<EntryId>,
+    production: bool,
     platforms: Vec<Platform>,
     hardened: bool,
+    mode: Mode,
+    engine: Engine,
+    sandbox: Sandbox,
+    timeout: Duration,
 }
 
 impl Project {
@@ -57,8 +71,9 @@ impl Project {
         input: &ProjectInput,
         request: &Request,
     ) -> Result<Self> {
+        let Request { job, config, .. } = request;
         let Detected { folder, release, .. } = &detected;
-        if !request.config.berry_enabled {
+        if !config.berry_enabled {
             return Err(Kind::Rejected
                 .error(format!(
                     "`{folder}` uses Yarn {}, and `yarn.enabled` is off",
@@ -70,33 +85,53 @@ impl Project {
         let options = Options::read(&settings, &release.version)?;
         let registries = Registries::read(&settings, source, &request.network)?;
         let lockfile = Lockfile::parse(&detected.lockfile.document, &source.limits)?;
-        let local = policy::vet(source, &detected, &lockfile, &options, request.purpose)?;
+        let local = policy::vet(source, &detected, &lockfile, &options, job.purpose)?;
         policy::check_checksums(
             &lockfile,
             &detected.lockfile.path,
             &options.cache_key,
-            request.config.mode,
+            config.mode,
         )?;
-        if request.purpose == Purpose::Build {
-            zero_installs::refuse(source, request.sandbox, folder, &options).await?;
+        if job.purpose == Purpose::Build {
+            zero_installs::refuse(source, &request.git, folder, &options).await?;
         }
 
-        for dependency in local.shadowed.iter().filter(|_| request.production) {
-            Warning::ProductionRangeUnlocked.emit(format!(
-"{dependency} has another range in `devDependencies`, and Yarn locks only that one; \
-                 a production install will need the network until they are the same"
-));
+        if job.production {
+            warn_of_shadowed(&local.shadowed);
         }
 
-        let hardened = request.hardened || options.hardened;
-        if hardened && request.engine == Engine::Yarn && release.version.major() < 4 {
+        let hardened = job.hardened || options.hardened;
+        if hardened && job.engine == Engine::Yarn && release.version.major() < 4 {
             return Err(Kind::Usage
                 .error(format!("Yarn {} has no hardened mode", release.version))
                 .hint("drop `--engine yarn`: the native engine does the same checks itself"));
         }
-        let focus = graph::find_workspaces(&lockfile, &input.workspaces, folder)?;
-        let platforms = platforms(request, &options, &lockfile);
-        Ok(Self { detected, options, lockfile, registries, local, focus, platforms, hardened })
+        let terms = Terms {
+            focus: graph::find_workspaces(&lockfile, &input.workspaces, folder)?,
+            production: job.production,
+            platforms: platforms(&job.platforms, &options, &lockfile),
+            hardened,
+            mode: config.mode,
+            engine: job.engine,
+            sandbox: request.sandbox,
+            timeout: config.subprocess_timeout,
+        };
+        Ok(Self { detected, options, lockfile, registries, local, terms })
+    }
+
+    /// Yarn creates these on every install, which fails on a read-only mount unless they exist.
+    pub(super) fn output_folders(&self) -> Vec<InnerPath> {
+        let mut folders = vec![InnerPath::root().child(CACHE)];
+        if self.is_yarn_4() {
+            let index = InnerPath::root().child(GLOBAL_FOLDER).child("index");
+            folders.extend((0..=u8::MAX).map(|shard| index.child(&format!("{shard:02x}"))));
+        }
+        folders
+    }
+
+    /// Whether Yarn's own hardened mode runs, beside our audit.
+    fn yarn_hardens(&self) -> bool {
+        self.terms.hardened && self.terms.engine == Engine::Yarn
     }
 
     fn dialect(&self) -> Dialect {
@@ -108,30 +143,29 @@ impl Project {
     }
 }
 
-fn platforms(request: &Request, options: &Options, lockfile: &Lockfile) -> Vec<Platform> {
-    let wanted = &options.supported_architectures;
-    if request.platforms.is_empty() {
-        return [Platform::any_linux(), Platform::host()]
-            .into_iter()
-            .chain(wanted.clone())
-            .collect();
+fn warn_of_shadowed(dependencies: &[String]) {
+    for dependency in dependencies {
+        Warning::ProductionRangeUnlocked.emit(format!(
+            "{dependency} has another range in `devDependencies`, and Yarn locks only that one; \
+             a production install will need the network until they are the same"
+        ));
     }
-    let mut conditions = lockfile.entries.iter().filter_map(|entry| entry.conditions.as_ref());
-    if conditions
-        .any(|conditions| conditions.fit_any(wanted) && !conditions.fit_any(&request.platforms))
+}
+
+fn platforms(requested: &[Platform], options: &Options, lockfile: &Lockfile) -> Vec<Platform> {
+    let supported = &options.supported_architectures;
+    if requested.is_empty() {
+        let mut platforms = vec![Platform::any_linux(), Platform::host()];
+        platforms.extend(supported.clone());
+        return platforms;
+    }
+    let mut conditions = lockfile.entries.values().filter_map(|entry| entry.conditions.as_ref());
+    if conditions.any(|conditions| conditions.fit_any(supported) && !conditions.fit_any(requested))
     {
         Warning::PlatformsNarrowed.emit(
             "`--platform` leaves out packages that the project's `supportedArchitectures` may ask \
              for, and Yarn cannot install offline without them",
         );
     }
-    request.platforms.clone()
-}
-
-/// Yarn 4 creates these folders on every install, which fails on a read-only mount unless they exist.
-pub(super) fn lay_out(release: &Release, draft: &mut Draft) -> Result<()> {
-    draft.add_folder(&InnerPath::root().child(CACHE))?;
-    let index = InnerPath::root().child(GLOBAL_FOLDER).child("index");
-    let shards = (0..=u8::MAX).filter(|_| release.version.major() >= 4);
-    shards.into_iter().try_for_each(|shard| draft.add_folder(&index.child(&format!("{shard:02x}"))))
+    requested.to_vec()
 }

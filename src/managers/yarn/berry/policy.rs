@@ -6,16 +6,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::cache_key::CacheKey;
 use super::locator::{
-    BadLocator, Dialect, Locator, PatchSource, Patches, PathProtocol, PathReference, Reference,
-    Wish, split_name,
+    BadLocator, Dialect, Locator, PathProtocol, PathReference, Reference, Wish, split_name,
 };
-use super::lockfile::{Entry, Lockfile};
-use super::settings::Options;
+use super::lockfile::Lockfile;
+use super::places::Places;
+use super::settings::{AddedRange, Options};
 use crate::error::{Error, Kind, Result};
+use crate::managers::yarn::detection::Detected;
 use crate::managers::yarn::refusals;
-use crate::managers::yarn::variant::Detected;
-use crate::managers::yarn::workspaces;
-use crate::package::{Manifest, split_descriptor};
+use crate::managers::yarn::syntax::resolution_target;
+use crate::package::{Manifest, split_descriptor, workspaces};
 use crate::request::{Mode, Purpose};
 use crate::source::{InnerPath, Source};
 
@@ -32,75 +32,12 @@ pub struct Local {
     pub shadowed: Vec<String>,
 }
 
-/// Finds where a locator's paths lead.
-#[derive(Clone, Copy)]
-pub struct Places<'a> {
-    pub source: &'a Source,
-    pub project: &'a InnerPath,
-}
-
-impl Places<'_> {
-    /// The file or folder that a local package is; `None` for any other.
-    pub fn of(self, locator: &Locator) -> Result<Option<InnerPath>> {
-        let subject = format!("`{locator}`");
-        match &locator.kind {
-            Reference::Workspace { path } => {
-                self.source.confine(self.project, path, &subject).map(Some)
-            }
-            Reference::Path(path) => {
-                self.resolve(&path.path, path.parent.as_deref(), self.project, &subject)
-            }
-            Reference::Npm { .. }
-            | Reference::Jsr { .. }
-            | Reference::Tarball { .. }
-            | Reference::Patch { .. }
-            | Reference::Git
-            | Reference::Exec => Ok(None),
-        }
-    }
-
-    /// `None` for a built-in patch, or one inside a dependency's archive.
-    pub fn of_patch(
-        self,
-        file: &PatchSource,
-        patches: &Patches,
-        base: &InnerPath,
-        subject: &str,
-    ) -> Result<Option<InnerPath>> {
-        match file {
-            PatchSource::BuiltIn(_) => Ok(None),
-            PatchSource::InProject(path) => {
-                self.source.confine(self.project, path, subject).map(Some)
-            }
-            PatchSource::InParent(path) => {
-                self.resolve(path, patches.parent.as_deref(), base, subject)
-            }
-        }
-    }
-
-    /// Against `parent` if there is one, or else `base`. `None` if the parent is an archive.
-    fn resolve(
-        self,
-        path: &str,
-        parent: Option<&Locator>,
-        base: &InnerPath,
-        subject: &str,
-    ) -> Result<Option<InnerPath>> {
-        let is_archive = |parent: &Locator| matches!(&parent.kind, Reference::Path(path) if path.protocol == PathProtocol::FileTarball);
-        let base = match parent {
-            Some(parent) if !path.starts_with('/') => {
-                self.of(parent)?.filter(|_| !is_archive(parent))
-            }
-            _ => Some(base.clone()),
-        };
-        base.map(|base| self.source.confine(&base, path, subject)).transpose()
-    }
-}
-
 struct Vetting<'a> {
     places: Places<'a>,
     dialect: Dialect,
     purpose: Purpose,
+    /// The packages whose ranges `resolutions` replaces, so that Yarn never follows them.
+    overridden: BTreeSet<&'a str>,
     local: Local,
     /// By package, so that one named in both a manifest and the lockfile is listed once.
     refused: BTreeMap<String, BTreeSet<String>>,
@@ -114,15 +51,17 @@ pub fn vet(
     purpose: Purpose,
 ) -> Result<Local> {
     let project = &detected.folder;
+    let resolutions = detected.manifest.text_map("resolutions");
     let mut vetting = Vetting {
         places: Places { source, project },
         dialect: if options.cache_key.is_yarn_4 { Dialect::Yarn4 } else { Dialect::Yarn3 },
         purpose,
+        overridden: resolutions.keys().map(|pattern| resolution_target(pattern)).collect(),
         local: Local::default(),
         refused: BTreeMap::new(),
     };
     let mut locked_workspaces = BTreeSet::new();
-    for entry in &lockfile.entries {
+    for entry in lockfile.entries.values() {
         vetting.locator(&entry.locator)?;
         if matches!(entry.locator.kind, Reference::Workspace { .. }) {
             locked_workspaces.extend(vetting.places.of(&entry.locator)?);
@@ -130,64 +69,88 @@ pub fn vet(
     }
     let rules = workspaces::Rules::Berry { locked: &locked_workspaces };
     let manifests = workspaces::find(source, project, &detected.manifest, rules)?;
-    vetting.local.workspaces =
-        manifests.keys().filter(|folder| *folder != project).cloned().collect();
 
-    let place = format!("`{}`", detected.lockfile.path);
-    for descriptor in lockfile.entries.iter().flat_map(|entry| &entry.descriptors) {
-        if split_descriptor(descriptor).is_some() {
-            let (ident, range) = split_name(descriptor)
-                .map_err(|cause| invalid(&format!("a key in {place}"), &cause))?;
-            vetting.range(ident.as_str(), range, project, &place)?;
-        }
-    }
-
-    let resolutions = detected.manifest.text_map("resolutions");
-    let overridden: BTreeSet<_> =
-        resolutions.keys().map(|pattern| refusals::resolution_target(pattern)).collect();
-    let place = format!("`resolutions` in `{}`", project.child("package.json"));
-    for (pattern, range) in &resolutions {
-        vetting.range(refusals::resolution_target(pattern), range, project, &place)?;
-    }
-    for (name, range, setting) in
-        options.ranges().into_iter().filter(|(name, ..)| !overridden.contains(name))
-    {
-        // These are relative to whichever package uses them, so only the lockfile can place a path.
-        if !matches!(Wish::parse(range), Ok(Wish::Path(PathReference { path, .. })) if !path.starts_with('/'))
-        {
-            vetting.range(name, range, project, &format!("`{setting}` in `.yarnrc.yml`"))?;
-        }
-    }
+    vetting.lockfile_keys(lockfile, &detected.lockfile.path)?;
+    vetting.resolutions(&resolutions)?;
+    vetting.settings(options)?;
     for (folder, manifest) in &manifests {
+        vetting.workspace(folder, manifest)?;
+    }
+    vetting.finish()
+}
+
+impl Vetting<'_> {
+    fn lockfile_keys(&mut self, lockfile: &Lockfile, path: &InnerPath) -> Result<()> {
+        let place = format!("`{path}`");
+        for descriptor in lockfile.entries.values().flat_map(|entry| &entry.descriptors) {
+            if split_descriptor(descriptor).is_some() {
+                let (ident, range) = split_name(descriptor)
+                    .map_err(|cause| invalid(&format!("a key in {place}"), &cause))?;
+                self.range(ident.as_str(), range, self.places.project, &place)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn resolutions(&mut self, resolutions: &BTreeMap<String, String>) -> Result<()> {
+        let project = self.places.project;
+        let place = format!("`resolutions` in `{}`", project.child("package.json"));
+        for (pattern, range) in resolutions {
+            self.range(resolution_target(pattern), range, project, &place)?;
+        }
+        Ok(())
+    }
+
+    fn settings(&mut self, options: &Options) -> Result<()> {
+        for AddedRange { name, range, setting } in options.ranges() {
+            // Such a path starts from whichever package uses it, so only the lockfile can place it.
+            let is_relative =
+                matches!(Wish::parse(range), Ok(Wish::Path(wish)) if !wish.path.starts_with('/'));
+            if !is_relative && !self.overridden.contains(name) {
+                let place = format!("`{setting}` in `.yarnrc.yml`");
+                self.range(name, range, self.places.project, &place)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn workspace(&mut self, folder: &InnerPath, manifest: &Manifest) -> Result<()> {
         let path = folder.child("package.json");
-        for (name, range) in
-            Manifest::DEPENDENCY_FIELDS.iter().flat_map(|field| manifest.text_map(field))
-        {
-            if !overridden.contains(name.as_str()) {
-                vetting.range(&name, &range, folder, &format!("`{path}`"))?;
+        for field in Manifest::DEPENDENCY_FIELDS {
+            for (name, range) in manifest.text_map(field) {
+                if !self.overridden.contains(name.as_str()) {
+                    self.range(&name, &range, folder, &format!("`{path}`"))?;
+                }
             }
         }
         let development = manifest.text_map("devDependencies");
         for (name, range) in manifest.runtime_dependencies() {
-            if !overridden.contains(name.as_str())
-                && development.get(&name).is_some_and(|other| *other != range)
-            {
-                vetting.local.shadowed.push(format!("`{name}@{range}` in `{path}`"));
+            let is_shadowed = development.get(&name).is_some_and(|other| *other != range);
+            if is_shadowed && !self.overridden.contains(name.as_str()) {
+                self.local.shadowed.push(format!("`{name}@{range}` in `{path}`"));
             }
         }
-        vetting.local.manifests.insert(path);
+        self.local.manifests.insert(path);
+        if folder != self.places.project {
+            self.local.workspaces.insert(folder.clone());
+        }
+        Ok(())
     }
-    if purpose == Purpose::Export && !vetting.refused.is_empty() {
-        return Err(Kind::Unsupported
-            .error("`exec:` dependencies cannot be exported: only running their code makes them")
-            .items(vetting.refused.into_values().flatten())
-            .hint("commit what the script generates, and depend on that with `file:`"));
-    }
-    refusals::code_runners(vetting.refused.into_values().flatten())?;
-    Ok(vetting.local)
-}
 
-impl Vetting<'_> {
+    fn finish(self) -> Result<Local> {
+        let refused: Vec<_> = self.refused.into_values().flatten().collect();
+        if self.purpose == Purpose::Export && !refused.is_empty() {
+            return Err(Kind::Unsupported
+                .error(
+                    "`exec:` dependencies cannot be exported: only running their code makes them",
+                )
+                .items(refused)
+                .hint("commit what the script generates, and depend on that with `file:`"));
+        }
+        refusals::code_runners(refused)?;
+        Ok(self.local)
+    }
+
     fn locator(&mut self, locator: &Locator) -> Result<()> {
         let subject = format!("`{locator}`");
         match &locator.kind {
@@ -218,12 +181,9 @@ impl Vetting<'_> {
                 self.locator(base)?;
                 self.parent(patches.parent.as_deref())?;
                 for patch in &patches.sources(self.dialect) {
-                    self.local.patches.extend(self.places.of_patch(
-                        patch,
-                        patches,
-                        self.places.project,
-                        &subject,
-                    )?);
+                    let file =
+                        self.places.of_patch(patch, patches, self.places.project, &subject)?;
+                    self.local.patches.extend(file);
                 }
             }
         }
@@ -282,17 +242,27 @@ pub fn check_checksums(
 ) -> Result<()> {
     if let Some(locked) = lockfile.cache_key.as_ref().filter(|locked| *locked != key.as_str()) {
         return Err(Kind::LockfileInvalid
-            .error(format!("`{path}` has the cache key `{locked}`, but this Yarn and its settings use `{key}`"))
-            .hint("restore `compressionLevel` and the Yarn release, or run `yarn install` and commit the lockfile"));
+            .error(format!(
+                "`{path}` has the cache key `{locked}`, \
+                 but this Yarn and its settings use `{key}`"
+            ))
+            .hint(
+                "restore `compressionLevel` and the Yarn release, \
+                 or run `yarn install` and commit the lockfile",
+            ));
     }
-    let label = |entry: &Entry| format!("`{}`", entry.locator);
-    let key_of =
-        |entry: &Entry| entry.checksum.as_ref().and_then(|checksum| checksum.cache_key.clone());
-    let foreign = lockfile
-        .entries
-        .iter()
-        .filter(|entry| key_of(entry).is_some_and(|own| own != key.as_str()));
-    let foreign: Vec<_> = foreign.map(label).collect();
+    let mut foreign = Vec::new();
+    let mut unpinned = Vec::new();
+    for entry in lockfile.entries.values() {
+        let own_key = entry.checksum.as_ref().and_then(|checksum| checksum.cache_key.as_deref());
+        if own_key.is_some_and(|own| own != key.as_str()) {
+            foreign.push(format!("`{}`", entry.locator));
+        }
+        // An entry with conditions may be optional, which only Yarn's graph will tell.
+        if entry.is_unpinned() && entry.conditions.is_none() {
+            unpinned.push(format!("`{}`", entry.locator));
+        }
+    }
     if !foreign.is_empty() {
         return Err(Kind::ChecksumMalformed
             .error(format!(
@@ -301,9 +271,5 @@ pub fn check_checksums(
             .items(foreign)
             .hint("run `yarn install --check-cache` and commit the lockfile"));
     }
-    // An entry with conditions may be optional, which only Yarn's graph will tell.
-    let is_unpinned = |entry: &&Entry| {
-        entry.locator.has_archive() && entry.checksum.is_none() && entry.conditions.is_none()
-    };
-    refusals::unpinned(lockfile.entries.iter().filter(is_unpinned).map(label), path, mode)
+    refusals::unpinned(unpinned, path, mode)
 }

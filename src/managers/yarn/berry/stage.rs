@@ -79,7 +79,6 @@ impl Stage {
         source: &Source,
         toolchain: &Toolchain,
         exchange: &Exchange,
-        yarn_hardens: bool,
     ) -> Result<Self> {
         let scratch = Scratch::new()?;
         let root = scratch.path();
@@ -95,7 +94,7 @@ impl Stage {
         fs::write(root.join("workspaces.json"), workspaces.collect::<Value>().to_string())
             .at("write in", root)?;
         let settings_name = format!("{}.yml", root.file_name().unwrap_or_default().display());
-        let settings = settings(project, yarn_hardens).to_string();
+        let settings = settings(project).to_string();
         fs::write(root.join(&settings_name), settings).at("write in", root)?;
 
         let copies = root.join("source");
@@ -125,7 +124,8 @@ impl Stage {
 }
 
 /// JSON is valid YAML, and its quoting keeps the repository's text from becoming a setting.
-fn settings(project: &Project, hardened: bool) -> Value {
+fn settings(project: &Project) -> Value {
+    let hardened = project.yarn_hardens();
     let mut settings = json!({
         "plugins": ["./plugin.cjs"],
         "globalFolder": "./global",
@@ -150,10 +150,10 @@ fn settings(project: &Project, hardened: bool) -> Value {
     if let Some(url) = &project.registries.default {
         settings["npmRegistryServer"] = json!(url.to_string());
     }
-    for (scope, url) in
-        project.registries.scope_servers().filter(|(scope, _)| *scope != "jsr" || hardened)
-    {
-        settings["npmScopes"][scope] = json!({"npmRegistryServer": url.to_string()});
+    for (scope, url) in project.registries.scope_servers() {
+        if hardened || scope != "jsr" {
+            settings["npmScopes"][scope] = json!({"npmRegistryServer": url.to_string()});
+        }
     }
     for (name, value) in &project.options.carried_over {
         settings[name] = json!(value);
@@ -170,8 +170,11 @@ struct Copier<'a> {
 
 impl Copier<'_> {
     fn copy(&self, project: &Project) -> Result<()> {
-        let (local, limits) = (&project.local, &self.source.limits);
-        local.folders.iter().try_for_each(|folder| self.folder(folder))?;
+        let local = &project.local;
+        let limits = &self.source.limits;
+        for folder in &local.folders {
+            self.folder(folder)?;
+        }
         for path in local.manifests.iter().chain(&local.patches) {
             self.file(path, limits.file_size)?;
         }
@@ -194,11 +197,8 @@ impl Copier<'_> {
             let mut copy = self.target.create(path)?;
             // Of all a file's metadata, only this changes a `file:` folder's hash.
             let is_executable = metadata.permissions().mode() & 0o111 != 0;
-            copy.set_permissions(Permissions::from_mode(if is_executable {
-                0o755
-            } else {
-                0o644
-            }))?;
+            let mode = if is_executable { 0o755 } else { 0o644 };
+            copy.set_permissions(Permissions::from_mode(mode))?;
             io::copy(&mut file.take(metadata.len()), &mut copy)
         };
         write().at("write", self.root.join(path))
@@ -211,7 +211,9 @@ impl Copier<'_> {
         if !self.source.is_dir(top) {
             return Err(missing(top));
         }
-        let (mut pending, mut entries, mut bytes) = (vec![top.clone()], 0, 0);
+        let mut entries = 0;
+        let mut bytes = 0;
+        let mut pending = vec![top.clone()];
         while let Some(folder) = pending.pop() {
             self.target
                 .create_dir_all(&folder)

@@ -1,130 +1,113 @@
 //! Hardened mode: checks that each entry is what Yarn would have written, given the registry.
 
-use std::collections::{BTreeMap, HashMap};
-
-use futures_util::{StreamExt, stream};
+use std::collections::BTreeMap;
 
 use super::Project;
-use super::lockfile::{Entry, Resolved, alias, local_path};
+use super::graph::Node;
+use super::lockfile::{Entry, EntryId, Resolved, alias, local_path};
 use crate::error::{IoContext, Result};
-use crate::managers::yarn::inventory::Archive;
-use crate::managers::yarn::refusals;
-use crate::package::audit::{Findings, Promise};
-use crate::package::registry::Registry;
+use crate::fetch::{Audit, Claim, Fetcher, Findings, Published, Registry};
+use crate::inventory::Archive;
+use crate::managers::yarn::syntax::resolution_target;
 use crate::package::tarball::Tarball;
-use crate::package::{Ident, Range, Version};
-use crate::pipeline::Context;
+use crate::package::{Ident, Manifest, Range, Version};
 use crate::spool::Spool;
-use crate::toolchain;
+use crate::toolchain::Toolbox;
 
-pub struct Audit {
-    findings: Findings,
-    promises: HashMap<usize, Promise>,
-}
-
-pub async fn against_registries(project: &Project, context: &Context<'_>) -> Result<Audit> {
-    let (settings, network) = (&project.settings, &context.request.network);
+pub async fn if_hardened(
+    project: &Project,
+    toolbox: &Toolbox<'_>,
+    fetcher: &Fetcher<'_>,
+) -> Result<Option<Audit<EntryId>>> {
+    let Project { settings, lockfile, graph, .. } = project;
+    if !project.hardened {
+        return Ok(None);
+    }
     // The lockfile's own URLs cannot vouch for it.
-    let operators = network.chosen.as_ref().or(network.for_classic.as_ref());
-    let default = match operators.or(settings.registry.as_ref()) {
+    let default = match project.operators_registry.as_ref().or(settings.registry.as_ref()) {
         Some(url) => url.clone(),
-        None => toolchain::npm_registry().await?,
+        None => toolbox.npm_registry().await?,
     };
     let resolutions = project.detected.manifest.text_map("resolutions");
-    let mut audit = Audit { findings: Findings::default(), promises: HashMap::new() };
-    let mut published = Vec::new();
-    for (index, entry) in project.lockfile.entries.iter().enumerate() {
-        if !project.graph.needed.contains(&index) {
+
+    let mut audit = Audit::new();
+    let mut claims = Vec::new();
+    for (id, entry) in lockfile.entries.rows() {
+        if !graph.needed.contains(&Node::Entry(id)) {
             continue;
         }
-        let mut serves_registry_range = false;
-        let is_addressed = project.graph.addressed.contains(&index);
-        for (name, range) in &entry.selectors {
-            let replacements = replacements(name, range, entry, &resolutions);
-            match judge(name, range, entry) {
-                // The manifest itself sends this package to an address.
-                _ if replacements.contains(&Fit::Address) => {}
-                Fit::Address => {}
-                // Yarn lets a fork that the project has chosen serve the ranges that it fits.
-                _ if is_addressed && is_allowed(name, range, entry) => {}
-                Fit::RegistryRange => serves_registry_range = true,
-                Fit::None if replacements.contains(&Fit::RegistryRange) => {}
-                Fit::None => {
-                    let finding = format!("it is no valid resolution of `{name}@{range}`");
-                    audit.findings.add(entry.label(), finding);
-                }
-            }
-        }
+        let is_addressed = graph.addressed.contains(&Node::Entry(id));
+        let serves_registry_range =
+            check_selectors(entry, is_addressed, &resolutions, &mut audit.findings);
         if serves_registry_range && let Some(version) = Version::parse(&entry.version) {
-            published.push((index, version));
+            let url = settings.scope_registry(&entry.ident).unwrap_or(&default).clone();
+            let credential = settings.credential(url.as_url(), Some(&default));
+            let registry = Registry { url, credential, rules: settings.rules.clone() };
+            claims.push(Claim {
+                entry: id,
+                label: entry.label(),
+                registry,
+                ident: entry.ident.clone(),
+                version,
+            });
         }
     }
-    let look_up = async |(index, version): (usize, Version)| {
-        let ident = &project.lockfile.entries[index].ident;
-        let url = settings.scope_registry(ident).unwrap_or(&default).clone();
-        let credential = settings.credential(url.as_url(), Some(&default));
-        let registry = Registry { url, credential, rules: settings.rules.clone() };
-        (
-            index,
-            registry
-                .release(&context.client, ident, &version, context.source.limits.metadata_size)
-                .await,
-        )
+    let compare = |claim: &Claim<EntryId>, published: &Published, findings: &mut Findings| {
+        check_manifest(&lockfile.entries[claim.entry], &published.manifest, findings);
     };
-    let mut releases =
-        stream::iter(published).map(look_up).buffer_unordered(context.concurrency().div_ceil(2));
-    while let Some((index, release)) = releases.next().await {
-        let entry = &project.lockfile.entries[index];
-        match release.map_err(|error| error.context(format!("cannot check `{}`", entry.label())))? {
-            Some(release) => {
-                let dependencies = release.manifest.runtime_dependencies();
-                audit.findings.compare(
-                    entry.label(),
-                    "the dependency",
-                    &entry.dependencies,
-                    &dependencies,
-                );
-                audit.promises.insert(index, Promise::of(release));
-            }
-            None => audit.findings.add(entry.label(), "the registry does not list this version"),
-        }
-    }
-    Ok(audit)
+    audit.look_up(fetcher, claims, compare).await?;
+    Ok(Some(audit))
 }
 
-impl Audit {
-    pub fn conclude(
-        mut self,
-        project: &Project,
-        context: &Context<'_>,
-        archives: &HashMap<usize, Archive>,
-    ) -> Result<()> {
-        for (index, archive) in archives {
-            if let (Some(promise), Some(hashes)) =
-                (self.promises.get(index), &archive.facts.tarball)
-            {
-                self.findings.check_tarball(
-                    project.lockfile.entries[*index].label(),
-                    promise,
-                    hashes,
-                );
-            } else if project.lockfile.entries[*index].is_url_dependency() {
-                // No registry describes this package, but its own manifest does.
-                let entry = &project.lockfile.entries[*index];
-                let limits = &context.source.limits;
-                let packed = Spool::open(&archive.file).at("read", &archive.file)?;
-                let manifest = Tarball::read(&packed, limits, &context.work)?.manifest(limits);
-                let published = manifest.runtime_dependencies();
-                self.findings.compare(
-                    entry.label(),
-                    "the dependency",
-                    &entry.dependencies,
-                    &published,
-                );
+/// Adds what only the downloads can show.
+pub fn conclude(
+    mut audit: Audit<EntryId>,
+    project: &Project,
+    archives: &BTreeMap<EntryId, Archive>,
+    fetcher: &Fetcher<'_>,
+) -> Result<()> {
+    for (id, archive) in archives {
+        let entry = &project.lockfile.entries[*id];
+        // No registry describes this package, but its own manifest does.
+        if entry.is_url_dependency() && !audit.is_published(id) {
+            let packed = Spool::open(&archive.file).at("read", &archive.file)?;
+            let tarball = Tarball::read(&packed, &fetcher.limits, &fetcher.work)?;
+            check_manifest(entry, &tarball.manifest(&fetcher.limits), &mut audit.findings);
+        }
+    }
+    audit.conclude(archives, &project.detected.lockfile.path)
+}
+
+fn check_manifest(entry: &Entry, manifest: &Manifest, findings: &mut Findings) {
+    let published = manifest.runtime_dependencies();
+    findings.compare(entry.label(), "the dependency", &entry.dependencies, &published);
+}
+
+/// Returns whether any selector takes the entry for a version from a registry.
+fn check_selectors(
+    entry: &Entry,
+    is_addressed: bool,
+    resolutions: &BTreeMap<String, String>,
+    findings: &mut Findings,
+) -> bool {
+    let mut serves_registry_range = false;
+    for (name, range) in &entry.selectors {
+        let replacements = replacements(name, range, entry, resolutions);
+        match judge(name, range, entry) {
+            // The manifest itself sends this package to an address.
+            _ if replacements.contains(&Fit::Address) => {}
+            Fit::Address => {}
+            // Yarn lets a fork that the project has chosen serve the ranges that it fits.
+            _ if is_addressed && is_allowed(name, range, entry) => {}
+            Fit::RegistryRange => serves_registry_range = true,
+            Fit::None if replacements.contains(&Fit::RegistryRange) => {}
+            Fit::None => {
+                findings
+                    .add(entry.label(), format!("it is no valid resolution of `{name}@{range}`"));
             }
         }
-        self.findings.into_result(&project.detected.lockfile.path)
     }
+    serves_registry_range
 }
 
 /// How an entry serves one of its selectors.
@@ -164,7 +147,7 @@ fn replacements(
 ) -> Vec<Fit> {
     let mut fits = Vec::new();
     for (pattern, replacement) in resolutions {
-        let applies = refusals::resolution_target(pattern) == name.as_str() && replacement != range;
+        let applies = resolution_target(pattern) == name.as_str() && replacement != range;
         let is_selector = entry.selectors.contains(&(name.clone(), replacement.clone()));
         // A path is spelt in many ways, and may have no selector at all.
         if applies && (is_selector || matches!(entry.resolved, Resolved::Local)) {

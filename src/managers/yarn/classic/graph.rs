@@ -1,28 +1,29 @@
 //! Follows every manifest through the lockfile, as Yarn would.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::lockfile::{Entry, Lockfile, Resolved, local_path};
-use super::resolver::{Resolver, User};
+pub use super::resolver::Node;
+use super::resolver::{Resolver, User, Workspace};
 use crate::error::Result;
-use crate::managers::yarn::inventory::reachable;
-use crate::managers::yarn::variant::Detected;
-use crate::managers::yarn::workspaces;
-use crate::package::Manifest;
+use crate::managers::yarn::detection::Detected;
+use crate::package::{Manifest, workspaces};
 use crate::source::{InnerPath, Source};
+use crate::table::{Edge, Table, reachable};
 
 type Ranges = BTreeMap<String, String>;
 
-/// Its nodes are the lockfile's entries, followed by the workspaces.
+#[derive(Default)]
 pub struct Graph {
-    pub edges: Vec<Vec<usize>>,
+    pub edges: BTreeMap<Node, Vec<Edge<Node>>>,
     /// Where the workspaces and the local entries are.
-    pub paths: HashMap<usize, InnerPath>,
-    pub needed: BTreeSet<usize>,
-    pub production: BTreeSet<usize>,
+    pub paths: BTreeMap<Node, InnerPath>,
+    pub needed: BTreeSet<Node>,
+    /// What the workspaces need without their development dependencies.
+    pub production: BTreeSet<Node>,
     pub has_development_dependencies: bool,
     /// The entries that a workspace's own manifest asks for by URL or path.
-    pub addressed: BTreeSet<usize>,
+    pub addressed: BTreeSet<Node>,
 }
 
 impl Graph {
@@ -32,100 +33,133 @@ impl Graph {
         lockfile: &Lockfile,
         production_only: bool,
     ) -> Result<Self> {
-        let (project, entries) = (&detected.folder, &lockfile.entries);
-        let mut manifests =
-            workspaces::find(source, project, &detected.manifest, workspaces::Rules::Classic)?;
-        // Yarn ignores a workspace that has no name or no version.
-        manifests.retain(|folder, m| {
-            folder == project || m.text("name").and(m.text("version")).is_some()
-        });
-        let members =
-            manifests.iter().zip(entries.len()..).filter(|((folder, _), _)| *folder != project);
-        let mut resolver = Resolver::new(
-            source,
-            detected,
-            lockfile,
-            members.map(|((_, manifest), node)| (manifest, node)),
-        );
+        let project = &detected.folder;
+        let workspaces = find_workspaces(source, detected)?;
+        let mut resolver = Resolver::new(source, detected, lockfile, &workspaces);
 
-        let (mut edges, mut paths) = (Vec::new(), HashMap::new());
-        for (node, entry) in entries.iter().enumerate() {
-            let mut user = User {
-                label: format!("`{}`", entry.label()),
-                folder: project.clone(),
-                is_root: false,
-            };
-            let mut dependencies = entry.dependencies.clone();
-            if let Some((range, path)) = place(entry, &mut resolver, source, project)? {
-                // Yarn goes by a `file:` folder's manifest, not by the lockfile's copy of it.
-                if let (false, Some(manifest)) =
-                    (range.starts_with("link:"), Manifest::read(source, &path)?)
-                {
-                    (user.folder, dependencies) = (path.clone(), manifest.runtime_dependencies());
-                }
-                paths.insert(node, path);
-            }
-            edges.push(resolver.all(&dependencies, &user)?);
+        let mut graph = Self::default();
+        for (id, entry) in lockfile.entries.rows() {
+            graph.add_entry(Node::Entry(id), entry, source, project, &mut resolver)?;
         }
-        let mut development = vec![Vec::new(); entries.len()];
-        let mut addressed = BTreeSet::new();
-        for (folder, manifest) in &manifests {
-            let label = format!("`{}`", folder.child("package.json"));
-            let user = User { label, folder: folder.clone(), is_root: folder == project };
-            let (runtime, development_only) = split_dependencies(manifest);
-            let mut by_address = runtime.clone();
-            by_address.extend(development_only.clone());
-            by_address.retain(|_, range| is_address(range));
-            addressed.extend(resolver.all(&by_address, &user)?);
-            paths.insert(edges.len(), folder.clone());
-            edges.push(resolver.all(&runtime, &user)?);
-            development.push(resolver.all(&development_only, &user)?);
+        let mut development = BTreeMap::new();
+        for (id, workspace) in workspaces.rows() {
+            let node = Node::Workspace(id);
+            development.insert(node, graph.add_workspace(node, workspace, project, &mut resolver)?);
         }
-        let mut roots: Vec<_> = (entries.len()..edges.len()).collect();
-        let production = reachable(roots.clone(), |node| edges[node].clone());
         // Yarn fetches what `resolutions` names, whether or not anything uses it.
-        roots.extend(resolver.resolution_targets()?);
+        let overrides = resolver.resolution_targets()?;
         resolver.finish()?;
 
-        let has_development_dependencies =
-            development.iter().flatten().any(|node| !production.contains(node));
-        let needed = if production_only {
-            reachable(roots, |node| edges[node].clone())
+        let roots: Vec<_> = workspaces.ids().map(Node::Workspace).collect();
+        graph.production = graph.reachable(&roots);
+        graph.has_development_dependencies =
+            development.values().flatten().any(|edge| !graph.production.contains(&edge.target));
+        if production_only {
+            graph.needed = graph.reachable(&[roots, overrides].concat());
         } else {
-            edges
-                .iter_mut()
-                .zip(development)
-                .for_each(|(edges, development)| edges.extend(development));
-            (0..edges.len()).collect()
-        };
-        Ok(Self { edges, paths, needed, production, has_development_dependencies, addressed })
+            for (node, edges) in development {
+                graph.edges.entry(node).or_default().extend(edges);
+            }
+            graph.needed = graph.edges.keys().copied().collect();
+        }
+        Ok(graph)
     }
+
+    fn add_entry(
+        &mut self,
+        node: Node,
+        entry: &Entry,
+        source: &Source,
+        project: &InnerPath,
+        resolver: &mut Resolver<'_>,
+    ) -> Result<()> {
+        let label = format!("`{}`", entry.label());
+        let mut user = User { label, folder: project.clone(), is_root: false };
+        let mut dependencies = entry.dependencies.clone();
+        if let Some(Place { path, is_link }) = place(entry, resolver, source, project)? {
+            // Yarn goes by a `file:` folder's manifest, not by the lockfile's copy of it.
+            if let Some(manifest) = Manifest::read(source, &path)?
+                && !is_link
+            {
+                user.folder = path.clone();
+                dependencies = manifest.runtime_dependencies();
+            }
+            self.paths.insert(node, path);
+        }
+        self.edges.insert(node, resolver.all(&dependencies, &user)?);
+        Ok(())
+    }
+
+    /// Adds its runtime dependencies, and returns the other ones.
+    fn add_workspace(
+        &mut self,
+        node: Node,
+        workspace: &Workspace,
+        project: &InnerPath,
+        resolver: &mut Resolver<'_>,
+    ) -> Result<Vec<Edge<Node>>> {
+        let Workspace { folder, manifest } = workspace;
+        let label = format!("`{}`", folder.child("package.json"));
+        let user = User { label, folder: folder.clone(), is_root: folder == project };
+        let Dependencies { runtime, development } = Dependencies::of(manifest);
+
+        let mut by_address = runtime.clone();
+        by_address.extend(development.clone());
+        by_address.retain(|_, range| is_address(range));
+        for edge in resolver.all(&by_address, &user)? {
+            self.addressed.insert(edge.target);
+        }
+        self.paths.insert(node, folder.clone());
+        self.edges.insert(node, resolver.all(&runtime, &user)?);
+        resolver.all(&development, &user)
+    }
+
+    fn reachable(&self, roots: &[Node]) -> BTreeSet<Node> {
+        reachable(roots, |node| self.edges[&node].iter().map(|edge| edge.target).collect())
+    }
+}
+
+fn find_workspaces(source: &Source, detected: &Detected) -> Result<Table<Workspace>> {
+    let project = &detected.folder;
+    let found = workspaces::find(source, project, &detected.manifest, workspaces::Rules::Classic)?;
+    let mut workspaces = Table::default();
+    for (folder, manifest) in found {
+        // Yarn ignores a workspace that has no name or no version.
+        let is_complete = manifest.text("name").is_some() && manifest.text("version").is_some();
+        if is_complete || folder == *project {
+            workspaces.push(Workspace { folder, manifest });
+        }
+    }
+    Ok(workspaces)
 }
 
 fn is_address(range: &str) -> bool {
     range.starts_with("https://") || range.starts_with("http://") || local_path(range).is_some()
 }
 
-/// For a local entry, the range that has its path, and that path.
+struct Place {
+    path: InnerPath,
+    is_link: bool,
+}
+
+/// Where a local entry is. An entry that is nowhere, or in git, is reported to `resolver`.
 fn place(
     entry: &Entry,
     resolver: &mut Resolver<'_>,
     source: &Source,
     project: &InnerPath,
-) -> Result<Option<(String, InnerPath)>> {
+) -> Result<Option<Place>> {
     let Some((name, first_range)) = entry.selectors.first() else { return Ok(None) };
     match entry.resolved {
         Resolved::Download(_) => {}
         Resolved::Git => resolver.refuse(name.as_str(), format!("`{name}@{first_range}`")),
         Resolved::Local => {
             let ranges = entry.selectors.iter().map(|(_, range)| range.as_str());
-            let mut ranges = ranges.chain(resolver.replacement(name.as_str()));
-            if let Some((range, path)) = ranges.find_map(|range| Some((range, local_path(range)?)))
-            {
-                return Ok(Some((
-                    range.to_owned(),
-                    source.confine(project, path, &format!("`{name}@{range}`"))?,
-                )));
+            for range in ranges.chain(resolver.replacement(name.as_str())) {
+                if let Some(path) = local_path(range) {
+                    let path = source.confine(project, path, &format!("`{name}@{range}`"))?;
+                    return Ok(Some(Place { path, is_link: range.starts_with("link:") }));
+                }
             }
             resolver.lacks(format!("it has no `resolved` for `{name}@{first_range}`"));
         }
@@ -133,20 +167,27 @@ fn place(
     Ok(None)
 }
 
-/// The runtime dependencies, and the other ones. Of a name that is listed twice, Yarn takes the first
-/// range that says something.
-fn split_dependencies(manifest: &Manifest) -> (Ranges, Ranges) {
-    let (mut runtime, mut development) =
-        (manifest.runtime_dependencies(), manifest.text_map("devDependencies"));
-    let plain = manifest.text_map("dependencies");
-    for (name, range) in &mut runtime {
-        let others = [plain.get(name).cloned(), development.remove(name)];
+struct Dependencies {
+    runtime: Ranges,
+    /// Those that are not also in `runtime`.
+    development: Ranges,
+}
+
+impl Dependencies {
+    /// Of a name that is listed twice, Yarn takes the first range that says something.
+    fn of(manifest: &Manifest) -> Self {
         let is_open = |range: &str| matches!(range, "" | "*");
-        if let (true, Some(other)) =
-            (is_open(range), others.into_iter().flatten().find(|other| !is_open(other)))
-        {
-            *range = other;
+        let plain = manifest.text_map("dependencies");
+        let mut runtime = manifest.runtime_dependencies();
+        let mut development = manifest.text_map("devDependencies");
+        for (name, range) in &mut runtime {
+            let others = [plain.get(name).cloned(), development.remove(name)];
+            if is_open(range)
+                && let Some(other) = others.into_iter().flatten().find(|other| !is_open(other))
+            {
+                *range = other;
+            }
         }
+        Self { runtime, development }
     }
-    (runtime, development)
 }

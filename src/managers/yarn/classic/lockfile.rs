@@ -6,16 +6,19 @@ use percent_encoding::percent_decode_str;
 use url::Url;
 
 use crate::error::{Error, Kind, Result};
+use crate::inventory::LockfileSeal;
 use crate::limits::Limits;
-use crate::managers::yarn::berry::locator::is_git;
-use crate::output::record::LockfileSeal;
+use crate::managers::yarn::syntax::is_git;
 use crate::package::{Algorithm, Ident, Integrity, split_descriptor};
+use crate::table::{Id, Table};
 use crate::text::Document;
 use crate::text::classic::{self, Block};
 
+pub type EntryId = Id<Entry>;
+
 pub struct Lockfile {
-    pub entries: Vec<Entry>,
-    by_selector: HashMap<String, usize>,
+    pub entries: Table<Entry>,
+    by_selector: HashMap<String, EntryId>,
 }
 
 pub struct Entry {
@@ -41,8 +44,15 @@ pub struct Download {
     pub integrity: Option<Integrity>,
     /// What Yarn calls the file in a mirror.
     pub file_name: String,
-    /// For a URL that ends `/<name>/-/<file>`: the package, and that end of the path.
-    pub registry_path: Option<(Ident, String)>,
+    pub registry_path: Option<RegistryPath>,
+}
+
+/// The end of a URL that follows a registry's convention.
+#[derive(PartialEq, Eq)]
+pub struct RegistryPath {
+    ident: Ident,
+    /// `/<name>/-/<file>`
+    pub path: String,
 }
 
 impl Lockfile {
@@ -50,108 +60,70 @@ impl Lockfile {
         let blocks = classic::blocks(document, limits)?;
         let subject = || format!("the number of entries in `{}`", document.name);
         limits.lockfile_entries.check(blocks.len() as u64, subject)?;
-        let mut by_selector = HashMap::new();
-        for (index, block) in blocks.iter().enumerate() {
-            by_selector.extend(block.keys.iter().map(|key| (key.clone(), index)));
+
+        // As in Yarn, a selector that is written twice counts only the last time.
+        let mut last_line = HashMap::new();
+        for block in &blocks {
+            for key in &block.keys {
+                last_line.insert(key, block.line);
+            }
         }
-        // As in Yarn, an entry that is written twice counts only the last time.
-        let is_current = |(index, block): &(usize, &Block)| {
-            block.keys.iter().any(|key| by_selector[key] == *index)
-        };
-        let current: Vec<_> =
-            blocks.iter().enumerate().filter(is_current).map(|(_, block)| block).collect();
-        let keys = current
-            .iter()
-            .enumerate()
-            .flat_map(|(index, block)| block.keys.iter().map(move |key| (key.clone(), index)));
-        let by_selector = keys.collect();
-        let entries = current
-            .into_iter()
-            .map(|block| Entry::parse(block, document))
-            .collect::<Result<_>>()?;
-        Ok(Self { entries, by_selector })
+        let mut lockfile = Self { entries: Table::default(), by_selector: HashMap::new() };
+        for block in &blocks {
+            if block.keys.iter().any(|key| last_line[key] == block.line) {
+                let id = lockfile.entries.push(Entry::parse(block, document)?);
+                for key in &block.keys {
+                    lockfile.by_selector.insert(key.clone(), id);
+                }
+            }
+        }
+        Ok(lockfile)
     }
 
-    pub fn find(&self, name: &str, range: &str) -> Option<usize> {
+    pub fn find(&self, name: &str, range: &str) -> Option<EntryId> {
         self.by_selector.get(&format!("{name}@{range}")).copied()
     }
 
     pub fn seal(&self, document: &Document) -> LockfileSeal {
-        let pin = |entry: &Entry| match &entry.resolved {
-            Resolved::Download(Download { file_name, integrity, .. }) => (
-                entry.label(),
-                format!(
-                    "{file_name} {}",
-                    integrity.as_ref().map(Integrity::to_string).unwrap_or_default()
-                ),
-            ),
-            Resolved::Local | Resolved::Git => (entry.label(), String::new()),
-        };
-        LockfileSeal::new(&document.text, self.entries.iter().map(pin))
+        let pins = self.entries.values().map(|entry| (entry.label(), entry.pin()));
+        LockfileSeal::new(&document.text, pins)
     }
 }
 
 impl Entry {
     fn parse(block: &Block, document: &Document) -> Result<Self> {
-        let fault = |cause: &str| -> Error {
-            document
-                .fault_at(block.line, format!("the entry `{}` is invalid", block.keys.join(", ")))
-                .cause(cause)
-                .hint("restore the entry from version control, or delete it and run `yarn install`")
-        };
-        let selector = |key: &String| {
+        let fault = |cause: &str| fault(block, document, cause);
+        let mut selectors = Vec::new();
+        for key in &block.keys {
             let (name, range) = split_descriptor(key).unwrap_or((key, ""));
-            Ident::parse(name)
-                .map(|ident| (ident, range.to_owned()))
-                .map_err(|cause| fault(&cause.to_string()))
-        };
-        let selectors: Vec<_> = block.keys.iter().map(selector).collect::<Result<_>>()?;
-        let text = |name| block.value.get(name).text();
-        let version = text("version").ok_or_else(|| fault("it has no `version`"))?.to_owned();
+            let ident = Ident::parse(name).map_err(|cause| fault(&cause.to_string()))?;
+            selectors.push((ident, range.to_owned()));
+        }
+        let version =
+            block.value.get("version").text().ok_or_else(|| fault("it has no `version`"))?;
 
-        let address = text("resolved").unwrap_or_default();
+        let address = block.value.get("resolved").text().unwrap_or_default();
         // With `resolutions`, a selector may name a source that the entry no longer comes from.
-        let resolved = if is_git(address)
-            || selectors.iter().all(|(_, range)| is_git(range)) && !address.contains("/-/")
-        {
+        let only_git_asks = selectors.iter().all(|(_, range)| is_git(range));
+        let resolved = if is_git(address) || (only_git_asks && !address.contains("/-/")) {
             Resolved::Git
         } else if address.is_empty() || local_path(address).is_some() {
             Resolved::Local
         } else {
-            let url =
-                Url::parse(address).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-            let url = url.ok_or_else(|| fault("its `resolved` is not an HTTP URL"))?;
-            let malformed = || fault("its hash is malformed").with_kind(Kind::ChecksumMalformed);
-            let integrity =
-                match (text("integrity").filter(|text| !text.is_empty()), url.fragment()) {
-                    (Some(text), _) => Some(Integrity::parse(text).ok_or_else(malformed)?),
-                    (None, None | Some("")) => None,
-                    (None, Some(hex)) => {
-                        Some(Integrity::from_hex(Algorithm::Sha1, hex).ok_or_else(malformed)?)
-                    }
-                };
-            Resolved::Download(
-                Download::new(url, integrity)
-                    .ok_or_else(|| fault("its URL ends in no file name"))?,
-            )
+            Resolved::Download(Download::parse(address, block, document)?)
         };
-        let alias = selectors.iter().find_map(|(_, range)| Ident::parse(alias(range)?.0).ok());
-        let in_url = match &resolved {
-            Resolved::Download(download) => {
-                download.registry_path.as_ref().map(|(ident, _)| ident.clone())
-            }
-            Resolved::Local | Resolved::Git => None,
-        };
-        let ident = in_url.or(alias).or(selectors.first().map(|(ident, _)| ident.clone()));
+
+        let ident = real_name(&selectors, &resolved).ok_or_else(|| fault("it has no name"))?;
         let mut dependencies = block.value.get("dependencies").text_map();
         dependencies.extend(block.value.get("optionalDependencies").text_map());
-        Ok(Self {
-            selectors,
-            ident: ident.ok_or_else(|| fault("it has no name"))?,
-            version,
-            resolved,
-            dependencies,
-        })
+        Ok(Self { selectors, ident, version: version.to_owned(), resolved, dependencies })
+    }
+
+    /// All that decides which bytes the mirror has for it.
+    fn pin(&self) -> String {
+        let Resolved::Download(download) = &self.resolved else { return String::new() };
+        let integrity = download.integrity.as_ref().map(Integrity::to_string).unwrap_or_default();
+        format!("{} {integrity}", download.file_name)
     }
 
     pub fn label(&self) -> String {
@@ -160,39 +132,88 @@ impl Entry {
 
     /// Whether a manifest asked for a URL, rather than a version from a registry.
     pub fn is_url_dependency(&self) -> bool {
-        let ranges =
-            || self.selectors.iter().map(|(_, range)| range.split('#').next().unwrap_or(range));
-        ranges().all(|range| range.starts_with("http:") || range.starts_with("https:"))
-            || matches!(&self.resolved, Resolved::Download(download) if ranges().any(|range| range == download.url.as_str()))
+        let ranges: Vec<_> = self
+            .selectors
+            .iter()
+            .map(|(_, range)| range.split('#').next().unwrap_or(range))
+            .collect();
+        if let Resolved::Download(download) = &self.resolved
+            && ranges.contains(&download.url.as_str())
+        {
+            return true;
+        }
+        ranges.iter().all(|range| range.starts_with("http:") || range.starts_with("https:"))
     }
 }
 
-impl Download {
-    fn new(mut url: Url, integrity: Option<Integrity>) -> Option<Self> {
-        url.set_fragment(None);
-        let segments: Vec<_> = url.path().split('/').collect();
-        let file = *segments.last().filter(|file| !file.is_empty() && file.len() < 200)?;
-        let package = match segments[..segments.len() - 1] {
-            [ref head @ .., "-" | "_attachments"] => Some(head),
-            [ref head @ .., "-" | "_attachments", scope] if scope.starts_with('@') => Some(head),
-            _ => None,
-        };
-        let package = package.and_then(|head| match head {
-            [.., scope, name] if scope.starts_with('@') => Some(format!("{scope}/{name}")),
-            [.., name] => Some(name.replacen("%2f", "/", 1)),
-            [] => None,
-        });
-        let scope = package
-            .as_deref()
-            .and_then(|name| name.split_once('/'))
-            .filter(|(scope, _)| scope.starts_with('@'));
-        let file_name = scope.map_or(file.to_owned(), |(scope, _)| format!("{scope}-{file}"));
-        let ident = package.and_then(|name| {
-            Ident::parse(&percent_decode_str(&name).decode_utf8_lossy()).ok().zip(Some(name))
-        });
-        let registry_path = ident.map(|(ident, name)| (ident, format!("/{name}/-/{file}")));
-        Some(Self { url, integrity, file_name, registry_path })
+fn real_name(selectors: &[(Ident, String)], resolved: &Resolved) -> Option<Ident> {
+    if let Resolved::Download(Download { registry_path: Some(path), .. }) = resolved {
+        return Some(path.ident.clone());
     }
+    let aliased = selectors.iter().find_map(|(_, range)| Ident::parse(alias(range)?.0).ok());
+    aliased.or(selectors.first().map(|(ident, _)| ident.clone()))
+}
+
+impl Download {
+    fn parse(address: &str, block: &Block, document: &Document) -> Result<Self> {
+        const LONGEST_FILE_NAME: usize = 199;
+        let fault = |cause: &str| fault(block, document, cause);
+        let url = Url::parse(address).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        let mut url = url.ok_or_else(|| fault("its `resolved` is not an HTTP URL"))?;
+
+        let malformed = || fault("its hash is malformed").with_kind(Kind::ChecksumMalformed);
+        let written = block.value.get("integrity").text().unwrap_or_default();
+        let fragment = url.fragment().unwrap_or_default();
+        let integrity = if !written.is_empty() {
+            Some(Integrity::parse(written).ok_or_else(malformed)?)
+        } else if !fragment.is_empty() {
+            Some(Integrity::from_hex(Algorithm::Sha1, fragment).ok_or_else(malformed)?)
+        } else {
+            None
+        };
+        url.set_fragment(None);
+
+        let (folder, file) = url.path().rsplit_once('/').unwrap_or_default();
+        if file.is_empty() || file.len() > LONGEST_FILE_NAME {
+            return Err(fault("its URL ends in no file name"));
+        }
+        let package = package_in(folder);
+        let file_name = match package.as_deref().and_then(|name| name.split_once('/')) {
+            Some((scope, _)) if scope.starts_with('@') => format!("{scope}-{file}"),
+            _ => file.to_owned(),
+        };
+        let registry_path = package.and_then(|name| RegistryPath::new(&name, file));
+        Ok(Self { url, integrity, file_name, registry_path })
+    }
+}
+
+impl RegistryPath {
+    fn new(name: &str, file: &str) -> Option<Self> {
+        let ident = Ident::parse(&percent_decode_str(name).decode_utf8_lossy()).ok()?;
+        Some(Self { ident, path: format!("/{name}/-/{file}") })
+    }
+}
+
+/// The name in a URL's folder such as `/@scope/name/-`, in any form that registries use.
+fn package_in(folder: &str) -> Option<String> {
+    let segments: Vec<_> = folder.split('/').collect();
+    let head = match &segments[..] {
+        [head @ .., "-" | "_attachments"] => head,
+        [head @ .., "-" | "_attachments", scope] if scope.starts_with('@') => head,
+        _ => return None,
+    };
+    match head {
+        [.., scope, name] if scope.starts_with('@') => Some(format!("{scope}/{name}")),
+        [.., name] => Some(name.replacen("%2f", "/", 1)),
+        [] => None,
+    }
+}
+
+fn fault(block: &Block, document: &Document, cause: &str) -> Error {
+    document
+        .fault_at(block.line, format!("the entry `{}` is invalid", block.keys.join(", ")))
+        .cause(cause)
+        .hint("restore the entry from version control, or delete it and run `yarn install`")
 }
 
 /// The real name and range in `npm:name@range`.

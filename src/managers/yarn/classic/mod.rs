@@ -2,21 +2,24 @@
 //! they are, and Yarn need not run.
 
 mod audit;
+mod collisions;
 mod graph;
+mod listing;
 pub mod lockfile;
 mod mirror;
 mod resolver;
 mod settings;
 
+pub use collisions::refuse_collisions;
 pub use lockfile::Lockfile;
-pub use mirror::refuse_collisions;
 
-use self::graph::Graph;
-use self::lockfile::Resolved;
+use self::graph::{Graph, Node};
+use self::lockfile::{Download, Entry, EntryId, Resolved};
 use self::settings::Settings;
+use super::detection::Detected;
 use super::refusals;
-use super::variant::Detected;
 use crate::error::{Kind, Result};
+use crate::net::RegistryUrl;
 use crate::request::Request;
 use crate::request::input::ProjectInput;
 use crate::source::Source;
@@ -29,6 +32,17 @@ pub struct Project {
     lockfile: Lockfile,
     settings: Settings,
     graph: Graph,
+    /// It replaces the registries in the lockfile's URLs.
+    operators_registry: Option<RegistryUrl>,
+    hardened: bool,
+}
+
+/// An entry that is needed and has a tarball to download.
+#[derive(Clone, Copy)]
+struct Wanted<'a> {
+    id: EntryId,
+    entry: &'a Entry,
+    download: &'a Download,
 }
 
 impl Project {
@@ -48,14 +62,24 @@ impl Project {
         }
         let settings = Settings::read(source, folder, &request.variables)?;
         let lockfile = Lockfile::parse(&detected.lockfile.document, &source.limits)?;
-        let graph = Graph::new(source, &detected, &lockfile, request.production)?;
-        let project = Self { detected, lockfile, settings, graph };
+        let graph = Graph::new(source, &detected, &lockfile, request.job.production)?;
+        let project = Self {
+            detected,
+            lockfile,
+            settings,
+            graph,
+            operators_registry: request.network.classic_registry().cloned(),
+            hardened: request.job.hardened,
+        };
 
-        let unpinned = project.downloads().filter(|(_, download)| download.integrity.is_none());
-        let unpinned =
-            unpinned.map(|(index, _)| format!("`{}`", project.lockfile.entries[index].label()));
+        let mut unpinned = Vec::new();
+        for Wanted { entry, download, .. } in project.wanted() {
+            if download.integrity.is_none() {
+                unpinned.push(format!("`{}`", entry.label()));
+            }
+        }
         refusals::unpinned(unpinned, &project.detected.lockfile.path, request.config.mode)?;
-        if request.production && project.graph.has_development_dependencies {
+        if request.job.production && project.graph.has_development_dependencies {
             Warning::ClassicProduction.emit(
                 "Yarn Classic fetches development dependencies even with `--production`: in the \
                  build, first run `npm pkg delete devDependencies` in each workspace",
@@ -74,17 +98,15 @@ impl Project {
             .hint("remove that setting, or fetch this project into an output of its own"))
     }
 
-    /// The needed entries that have a tarball to download.
-    fn downloads(&self) -> impl Iterator<Item = (usize, &lockfile::Download)> {
-        let needed = self
-            .lockfile
-            .entries
-            .iter()
-            .enumerate()
-            .filter(|(index, _)| self.graph.needed.contains(index));
-        needed.filter_map(|(index, entry)| match &entry.resolved {
-            Resolved::Download(download) => Some((index, download)),
-            Resolved::Local | Resolved::Git => None,
-        })
+    fn wanted(&self) -> Vec<Wanted<'_>> {
+        let mut wanted = Vec::new();
+        for (id, entry) in self.lockfile.entries.rows() {
+            if let Resolved::Download(download) = &entry.resolved
+                && self.graph.needed.contains(&Node::Entry(id))
+            {
+                wanted.push(Wanted { id, entry, download });
+            }
+        }
+        wanted
     }
 }

@@ -2,20 +2,33 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::lockfile::{Lockfile, alias, local_path};
-use crate::error::{Kind, Result};
-use crate::managers::yarn::berry::locator::is_git;
+use super::lockfile::{EntryId, Lockfile, alias, local_path};
+use crate::error::Result;
+use crate::managers::yarn::detection::Detected;
 use crate::managers::yarn::refusals;
-use crate::managers::yarn::variant::Detected;
+use crate::managers::yarn::syntax::{is_git, resolution_target};
 use crate::package::{Ident, Manifest, Range, Version};
 use crate::source::{InnerPath, Source};
+use crate::table::{Edge, Id, Table};
+
+/// What can serve a dependency. The lockfile has no entries for workspaces.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Node {
+    Entry(EntryId),
+    Workspace(Id<Workspace>),
+}
+
+pub struct Workspace {
+    pub folder: InnerPath,
+    pub manifest: Manifest,
+}
 
 pub struct Resolver<'a> {
     source: &'a Source,
     detected: &'a Detected,
     lockfile: &'a Lockfile,
-    /// By name: the node and the version.
-    workspaces: HashMap<&'a str, (usize, Version)>,
+    /// The workspaces but the root, by name, each with its version.
+    members: HashMap<&'a str, (Node, Version)>,
     /// Each package that is overridden, with its new range.
     resolutions: Vec<(String, String)>,
     lacking: BTreeSet<String>,
@@ -35,30 +48,23 @@ impl<'a> Resolver<'a> {
         source: &'a Source,
         detected: &'a Detected,
         lockfile: &'a Lockfile,
-        workspaces: impl Iterator<Item = (&'a Manifest, usize)>,
+        workspaces: &'a Table<Workspace>,
     ) -> Self {
-        let by_name = |(manifest, node): (&'a Manifest, usize)| {
-            Some((manifest.text("name")?, (node, Version::parse(manifest.text("version")?)?)))
-        };
-        // Yarn skips the ones that it cannot read, and people use that for comments.
-        let readable = |(key, range): (String, String)| {
-            let name = refusals::resolution_target(&key);
-            let is_range = Range::parse(&range).is_some()
-                || (range.contains([':', '/']) && !range.contains(' '));
-            (is_range && Ident::parse(name).is_ok() && !name.contains('*'))
-                .then(|| (name.to_owned(), range))
-        };
+        let mut members = HashMap::new();
+        for (id, Workspace { folder, manifest }) in workspaces.rows() {
+            if *folder != detected.folder
+                && let Some(name) = manifest.text("name")
+                && let Some(version) = manifest.text("version").and_then(Version::parse)
+            {
+                members.insert(name, (Node::Workspace(id), version));
+            }
+        }
         Self {
             source,
             detected,
             lockfile,
-            workspaces: workspaces.filter_map(by_name).collect(),
-            resolutions: detected
-                .manifest
-                .text_map("resolutions")
-                .into_iter()
-                .filter_map(readable)
-                .collect(),
+            members,
+            resolutions: resolutions(&detected.manifest),
             lacking: BTreeSet::new(),
             refused: BTreeMap::new(),
         }
@@ -68,76 +74,87 @@ impl<'a> Resolver<'a> {
         self.resolutions.iter().find(|(target, _)| target == name).map(|(_, range)| range.as_str())
     }
 
-    pub fn resolution_targets(&mut self) -> Result<Vec<usize>> {
+    pub fn resolution_targets(&mut self) -> Result<Vec<Node>> {
         let user = User {
             label: "`resolutions`".to_owned(),
             folder: self.detected.folder.clone(),
             is_root: true,
         };
-        let resolutions = self.resolutions.clone();
-        resolutions
-            .iter()
-            .filter_map(|(name, range)| self.one(name, range, &user).transpose())
-            .collect()
+        let mut targets = Vec::new();
+        for (name, range) in self.resolutions.clone() {
+            targets.extend(self.one(&name, &range, &user)?);
+        }
+        Ok(targets)
     }
 
     pub fn all(
         &mut self,
         dependencies: &BTreeMap<String, String>,
         user: &User,
-    ) -> Result<Vec<usize>> {
-        // A key of `//` is the customary way to write a comment in a manifest.
-        let real = dependencies.iter().filter(|(name, _)| *name != "//");
-        real.filter_map(|(name, range)| self.one(name, range, user).transpose()).collect()
+    ) -> Result<Vec<Edge<Node>>> {
+        let mut edges = Vec::new();
+        for (name, range) in dependencies {
+            // A key of `//` is the customary way to write a comment in a manifest.
+            if name != "//"
+                && let Some(target) = self.one(name, range, user)?
+            {
+                edges.push(Edge { name: name.clone(), target });
+            }
+        }
+        Ok(edges)
     }
 
-    fn one(&mut self, name: &str, range: &str, user: &User) -> Result<Option<usize>> {
-        let subject = format!("`{name}@{range}`, which {} needs", user.label);
-        let allows = |version: &Version| Range::parse(range).map(|range| range.allows(version));
-        if let Some((node, _)) =
-            self.workspaces.get(name).filter(|(_, version)| allows(version) == Some(true))
+    /// `None` if nothing serves it, which [`Self::finish`] reports.
+    fn one(&mut self, name: &str, range: &str, user: &User) -> Result<Option<Node>> {
+        let wanted = Range::parse(range);
+        if let Some((node, version)) = self.members.get(name)
+            && wanted.as_ref().is_some_and(|wanted| wanted.allows(version))
         {
             return Ok(Some(*node));
         }
+
+        let subject = format!("`{name}@{range}`, which {} needs", user.label);
         let replacement = self.replacement(name).filter(|other| !user.is_root && *other != range);
         let spellings = match replacement {
             Some(replacement) => vec![range.to_owned(), replacement.to_owned()],
             None => self.spellings(range, &user.folder, &subject)?,
         };
-        let found = spellings.iter().find_map(|range| self.lockfile.find(name, range));
+        let Some(id) = spellings.iter().find_map(|range| self.lockfile.find(name, range)) else {
+            if is_git(range) {
+                self.refuse(name, subject);
+            } else {
+                self.lacks(format!("it has no entry for {subject}"));
+            }
+            return Ok(None);
+        };
+
         // A resolution can also take over an entry that the root shares with other packages.
         let may_differ =
             self.replacement(name).is_some_and(|other| other != range) || alias(range).is_some();
-        match found.map(|node| &self.lockfile.entries[node].version) {
-            None if is_git(range) => self.refuse(name, subject),
-            None => self.lacks(format!("it has no entry for {subject}")),
-            Some(version)
-                if !may_differ
-                    && Version::parse(version).and_then(|v| allows(&v)) == Some(false) =>
-            {
-                self.lacks(format!("it has version {version} for {subject}"));
-            }
-            Some(_) => {}
+        let locked = &self.lockfile.entries[id].version;
+        if !may_differ
+            && let Some(wanted) = wanted
+            && Version::parse(locked).is_some_and(|version| !wanted.allows(&version))
+        {
+            self.lacks(format!("it has version {locked} for {subject}"));
         }
-        Ok(found)
+        Ok(Some(Node::Entry(id)))
     }
 
     /// The lockfile has a path as seen from its own folder.
     fn spellings(&self, range: &str, folder: &InnerPath, subject: &str) -> Result<Vec<String>> {
         let Some(path) = local_path(range) else { return Ok(vec![range.to_owned()]) };
-        let path = self
-            .source
-            .confine(folder, path, &format!("{subject},"))?
-            .relative_to(&self.detected.folder);
+        let path = self.source.confine(folder, path, &format!("{subject},"))?;
+        let path = path.relative_to(&self.detected.folder);
         let protocol = if range.starts_with("link:") { "link:" } else { "file:" };
-        let spell = |dot| {
-            [
-                format!("{protocol}{dot}{path}"),
-                format!("{protocol}{dot}{path}/"),
-                format!("{dot}{path}"),
-            ]
-        };
-        Ok(["", "./"].into_iter().flat_map(spell).chain([range.to_owned()]).collect())
+        let mut spellings = Vec::new();
+        for dot in ["", "./"] {
+            spellings.push(format!("{protocol}{dot}{path}"));
+            spellings.push(format!("{protocol}{dot}{path}/"));
+            spellings.push(format!("{dot}{path}"));
+        }
+        spellings.push(range.to_owned());
+        Ok(spellings)
     }
 
     pub fn refuse(&mut self, name: &str, subject: String) {
@@ -149,13 +166,24 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn finish(self) -> Result<()> {
-        refusals::code_runners(self.refused.into_values())?;
+        refusals::code_runners(self.refused.into_values().collect())?;
         if self.lacking.is_empty() {
             return Ok(());
         }
-        Err(Kind::Yarn
-            .error(format!("`{}` does not fit the project", self.detected.lockfile.path))
-            .items(self.lacking)
-            .hint("run `yarn install` and commit the lockfile"))
+        Err(refusals::stale_lockfile(&self.detected.lockfile.path, Vec::from_iter(self.lacking)))
     }
+}
+
+/// Yarn skips the ones that it cannot read, and people use that for comments.
+fn resolutions(root: &Manifest) -> Vec<(String, String)> {
+    let mut readable = Vec::new();
+    for (pattern, range) in root.text_map("resolutions") {
+        let name = resolution_target(&pattern);
+        let is_name = Ident::parse(name).is_ok() && !name.contains('*');
+        let is_address = range.contains([':', '/']) && !range.contains(' ');
+        if is_name && (is_address || Range::parse(&range).is_some()) {
+            readable.push((name.to_owned(), range));
+        }
+    }
+    readable
 }

@@ -13,8 +13,8 @@ use super::zip::{self, FOLDER, Item, Packed};
 use crate::digest::{CHUNK, Hashing, Sha512};
 use crate::error::IoContext;
 use crate::managers::yarn::berry::cache_key::Compression;
-use crate::pipeline::cores;
 use crate::spool::Spool;
+use crate::workers::cores;
 
 /// Less than this deflates in a few milliseconds, which is not worth a thread.
 const WORTH_A_THREAD: u64 = 256 * 1024;

@@ -8,13 +8,15 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::Engine;
 use crate::digest::Sha512;
-use crate::error::{IoContext, Kind, Result};
+use crate::error::{Error, IoContext, Kind, Result};
+use crate::fetch::{Download, Order};
+use crate::inventory::{Archive, Supply};
 use crate::managers::yarn::berry::archive;
 use crate::managers::yarn::berry::install::{Need, mismatch};
-use crate::managers::yarn::inventory::{Archive, Supply};
-use crate::package::tarball::Tarball;
+use crate::managers::yarn::berry::lockfile::EntryId;
 use crate::package::{Ident, TarballHashes};
 use crate::store::{Facts, Key};
+use crate::workers::Lane;
 
 /// A tarball that waits for Yarn in a file.
 pub(super) struct Handover {
@@ -23,67 +25,57 @@ pub(super) struct Handover {
 }
 
 impl Engine<'_> {
-    pub(super) fn spare_path(&self, index: usize) -> PathBuf {
-        self.exchange.ours.join(format!("{index}.tgz"))
+    /// Where a tarball waits.
+    pub(super) fn spare_path(&self, id: EntryId) -> PathBuf {
+        self.exchange.ours.join(format!("{id}.tgz"))
     }
 
+    /// Returns a file that holds what Yarn needs.
     pub async fn supply(&self, need: Need) -> Result<PathBuf> {
         let _turn = self.turns.acquire().await;
-        let unlocked = |what: &str| {
-            Kind::Yarn
-                .error(format!(
-                    "`{}` has no entry for `{what}`",
-                    self.project.detected.lockfile.path
-                ))
-                .hint("run `yarn install` and commit the lockfile")
-        };
+        let lockfile = &self.project.lockfile;
         match need {
             Need::Tarball(locator) => {
-                let index =
-                    self.project.lockfile.find(&locator).ok_or_else(|| unlocked(&locator))?;
-                self.tarball(index).await.map_err(|error| self.about(index, error))
+                let id = lockfile.find(&locator).ok_or_else(|| self.unlocked(&locator))?;
+                self.tarball(id).await.map_err(|error| self.cannot_fetch(id, error))
             }
             Need::Packument(name) => {
                 // Yarn must not be able to spend a credential on a package of its own choosing.
-                let mut idents =
-                    self.project.lockfile.entries.iter().map(|entry| &entry.locator.ident);
+                let mut idents = lockfile.entries.values().map(|entry| &entry.locator.ident);
                 let ident = idents.find(|ident| ident.as_str() == name);
-                self.packument(ident.ok_or_else(|| unlocked(&name))?).await
+                self.packument(ident.ok_or_else(|| self.unlocked(&name))?).await
             }
         }
     }
 
-    async fn tarball(&self, index: usize) -> Result<PathBuf> {
-        let spare = self.spare_path(index);
-        if self.handed_over.borrow().contains_key(&index) {
+    fn unlocked(&self, what: &str) -> Error {
+        Kind::Yarn
+            .error(format!("`{}` has no entry for `{what}`", self.project.detected.lockfile.path))
+            .hint("run `yarn install` and commit the lockfile")
+    }
+
+    async fn tarball(&self, id: EntryId) -> Result<PathBuf> {
+        let spare = self.spare_path(id);
+        if self.handed_over.borrow().contains_key(&id) {
             return Ok(spare);
         }
-        let order = self.order(index).await?;
-        let (packed, recipe, file) = (
-            order.location.download(&self.context.client).await?,
-            self.recipe(index),
-            spare.clone(),
-        );
-        let handover = self.context.compute(packed.len(), move || {
-            let hashes = order.check(&packed, &recipe.work)?;
-            // Yarn has no limits of its own.
-            Tarball::read(&packed, &recipe.limits, &recipe.work)?;
-            packed.save(&file).at("write", &file)?;
-            Ok(Handover { hashes, key: order.key })
-        });
-        let handover = handover.await?;
-        self.handed_over.borrow_mut().insert(index, handover);
+        let Order { location, pins, slot } = self.order(id).await?;
+        let file = spare.clone();
+        let save = move |download: Download| {
+            download.packed.save(&file).at("write", &file)?;
+            Ok(Handover { hashes: download.hashes, key: slot.key })
+        };
+        let handover = self.fetcher.download(&location, pins, save).await?;
+        self.handed_over.borrow_mut().insert(id, handover);
         if !self.is_native() {
-            self.context.progress.advance();
+            self.fetcher.progress.advance();
         }
         Ok(spare)
     }
 
     async fn packument(&self, ident: &Ident) -> Result<PathBuf> {
         let registry = self.registry(ident)?.registry;
-        let json = registry
-            .packument(&self.context.client, ident, self.context.source.limits.metadata_size)
-            .await?;
+        let json = registry.packument(self.fetcher, ident).await?;
         let json = json.ok_or_else(|| {
             Kind::Download
                 .error(format!("the registry `{}` does not list `{ident}`", registry.url))
@@ -99,43 +91,43 @@ impl Engine<'_> {
     /// Adds the `wanted` archives that Yarn made to those that we `made`.
     pub async fn collect(
         &self,
-        mut made: BTreeMap<usize, Archive>,
-        wanted: &BTreeSet<usize>,
-    ) -> Result<BTreeMap<usize, Archive>> {
-        let missing: Vec<_> =
-            wanted.iter().copied().filter(|index| !made.contains_key(index)).collect();
-        let inspections = stream::iter(missing)
-            .map(|index| self.inspect(index))
-            .buffered(self.context.concurrency());
-        made.extend(inspections.try_collect::<Vec<_>>().await?);
+        mut made: BTreeMap<EntryId, Archive>,
+        wanted: &BTreeSet<EntryId>,
+    ) -> Result<BTreeMap<EntryId, Archive>> {
+        let missing: Vec<_> = wanted.iter().copied().filter(|id| !made.contains_key(id)).collect();
+        let taken = stream::iter(&missing).map(|id| self.take_from_yarn(*id));
+        let archives: Vec<_> = taken.buffered(self.fetcher.concurrency).try_collect().await?;
+        made.extend(missing.iter().copied().zip(archives));
         Ok(made)
     }
 
-    async fn inspect(&self, index: usize) -> Result<(usize, Archive)> {
-        let (recipe, store, entry) =
-            (self.recipe(index), self.context.store.clone(), self.entry(index));
-        let (tarball, key) = match self.handed_over.borrow_mut().remove(&index) {
-            Some(Handover { hashes, key }) => (Some(hashes), key),
-            None => (None, self.patch_key(index)),
+    async fn take_from_yarn(&self, id: EntryId) -> Result<Archive> {
+        let entry = self.entry(id);
+        let checksum = entry.hash();
+        let handover = self.handed_over.borrow_mut().remove(&id);
+        let tarball = handover.as_ref().map(|handover| handover.hashes.clone());
+        let key = match handover {
+            // Only a checksum shows that Yarn made the zip from the tarball that it was given.
+            _ if checksum.is_none() || !self.is_native() => None,
+            Some(handover) => handover.key,
+            None => self.patch_key(id),
         };
-        let expected = entry.hash();
-        // Only a checksum shows that Yarn made the zip from the tarball that it was given.
-        let key = key.filter(|_| self.is_native() && expected.is_some());
-        self.exchange.take_from_yarn(&self.file_name(index))?;
+        self.exchange.take_from_yarn(&self.file_name(id))?;
+
+        let recipe = self.recipe(id);
         let wrong =
             mismatch(vec![format!("`{}`", entry.locator)], &self.project.detected.lockfile.path);
-        let facts = self.context.compute(0, move || {
+        let inspect = move || {
             let sha512 =
                 Sha512::of_file(&recipe.target).at("read Yarn's archive", &recipe.target)?;
             // Yarn does not check a package that it takes for optional.
-            if expected.is_some_and(|expected| expected != sha512) {
+            if checksum.is_some_and(|checksum| checksum != sha512) {
                 return Err(wrong);
             }
             let zip = archive::inspect(&recipe.target, &recipe.ident, &recipe.limits)?;
-            let facts = Facts { sha512, tarball, about: zip.manifest.about(zip.has_binding_gyp) };
-            store.keep(key.as_ref(), &facts, &recipe.target);
-            Ok(facts)
-        });
-        Ok((index, self.archive(index, facts.await?, Supply::Yarn)))
+            Ok(Facts { sha512, tarball, about: zip.manifest.about(zip.has_binding_gyp) })
+        };
+        let facts = self.fetcher.compute(Lane::Small, inspect).await?;
+        self.fetcher.keep(self.slot(id, key), facts, Supply::MadeBy("Yarn")).await
     }
 }

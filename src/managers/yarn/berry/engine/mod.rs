@@ -3,232 +3,157 @@
 //! A zip stays only if it matches the lockfile. Whatever cannot be reproduced is handed to Yarn, so
 //! the engine can make a run faster but never wrong.
 
-mod download;
 mod handover;
+mod order;
+mod patch;
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::PathBuf;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
+use tokio::sync::Semaphore;
 
 use self::handover::Handover;
+use super::Project;
 use super::archive::{self, Made, Recipe};
-use super::install::Yarn;
-use super::locator::{PatchSource, Reference};
-use super::lockfile::Entry;
-use super::policy::Places;
+use super::install::Conversation;
+use super::lockfile::{Entry, EntryId};
 use super::settings::Defaults;
 use super::stage::Exchange;
-use super::{CACHE, Project};
 use crate::digest::Sha512;
-use crate::error::{IoContext, Result};
-use crate::managers::yarn::inventory::{Archive, Supply};
-use crate::package::tarball::Tarball;
-use crate::pipeline::Context;
+use crate::error::{Error, IoContext, Result};
+use crate::fetch::{Conversion, Download, Fetcher, Outcome};
+use crate::inventory::Archive;
 use crate::request;
-use crate::source::InnerPath;
-use crate::store::{Facts, Key};
+use crate::source::Source;
 
 pub struct Engine<'a> {
     project: &'a Project,
-    context: &'a Context<'a>,
-    yarn: &'a Yarn,
-    defaults: Defaults,
+    source: &'a Source,
+    fetcher: &'a Fetcher<'a>,
+    yarn: &'a Conversation,
+    defaults: &'a Defaults,
     exchange: &'a Exchange,
-    handed_over: RefCell<HashMap<usize, Handover>>,
+    handed_over: RefCell<BTreeMap<EntryId, Handover>>,
     /// Bounds the downloads that Yarn asks for.
-    turns: tokio::sync::Semaphore,
+    turns: Semaphore,
 }
+
+/// For each entry, the entries that patch it.
+type PatchesByBase = BTreeMap<EntryId, Vec<EntryId>>;
 
 impl<'a> Engine<'a> {
     pub fn new(
         project: &'a Project,
-        context: &'a Context<'a>,
-        yarn: &'a Yarn,
-        defaults: Defaults,
+        source: &'a Source,
+        fetcher: &'a Fetcher<'a>,
+        yarn: &'a Conversation,
+        defaults: &'a Defaults,
         exchange: &'a Exchange,
     ) -> Self {
-        let turns = tokio::sync::Semaphore::new(context.concurrency());
-        Self { project, context, yarn, defaults, exchange, handed_over: RefCell::default(), turns }
+        let handed_over = RefCell::default();
+        let turns = Semaphore::new(fetcher.concurrency);
+        Self { project, source, fetcher, yarn, defaults, exchange, handed_over, turns }
     }
 
     /// Makes what it can of the `wanted` entries.
-    pub async fn fill(&self, wanted: &BTreeSet<usize>) -> Result<BTreeMap<usize, Archive>> {
-        let lockfile = &self.project.lockfile;
-        let mut remote: Vec<_> =
-            wanted.iter().copied().filter(|index| self.entry(*index).locator.is_remote()).collect();
+    pub async fn fill(&self, wanted: &BTreeSet<EntryId>) -> Result<BTreeMap<EntryId, Archive>> {
+        let mut remote = Vec::new();
+        let mut patches = PatchesByBase::new();
+        for &id in wanted {
+            if self.entry(id).locator.is_remote() {
+                remote.push(id);
+            } else if let Some(base) = self.project.lockfile.base_of(id) {
+                patches.entry(base).or_default().push(id);
+            }
+        }
         self.refuse_unlisted_hosts(&remote)?;
-        self.context.progress.start(remote.len());
+        self.fetcher.progress.start(remote.len());
         if !self.is_native() {
             return Ok(BTreeMap::new());
         }
-        let mut patches: HashMap<usize, Vec<usize>> = HashMap::new();
-        for &index in wanted {
-            lockfile
-                .base_of(index)
-                .into_iter()
-                .for_each(|base| patches.entry(base).or_default().push(index));
-        }
-        // Sizes are unknown until a download starts, but patched packages (TypeScript) and platform
-        // binaries are the large ones, and a patch is a second step on top.
-        remote.sort_by_key(|index| {
-            (!patches.contains_key(index), self.entry(*index).conditions.is_none())
-        });
 
-        let family = async |index: usize| -> Result<Vec<(usize, Archive)>> {
-            let fetched = self.fetch(index).await.map_err(|error| self.about(index, error))?;
-            self.context.progress.advance();
-            let (mut made, mut next) = (Vec::from_iter(fetched.map(|archive| (index, archive))), 0);
-            while let Some((base, archive)) = made.get(next).cloned() {
-                for &patch in patches.get(&base).into_iter().flatten() {
-                    made.extend(
-                        self.patch(patch, base, &archive).await?.map(|archive| (patch, archive)),
-                    );
+        // Sizes are unknown until a download starts, but patched packages (TypeScript) and platform
+        // binaries are the large ones, and a patch is a second step on top. So those go first.
+        remote.sort_by_key(|id| (!patches.contains_key(id), self.entry(*id).conditions.is_none()));
+        let families = stream::iter(remote).map(|id| self.make_with_patches(id, &patches));
+        let made: Vec<_> = families.buffer_unordered(self.fetcher.concurrency).try_concat().await?;
+        Ok(made.into_iter().collect())
+    }
+
+    /// The zip of a remote package, those of its patches, those of their patches, and so on.
+    async fn make_with_patches(
+        &self,
+        id: EntryId,
+        patches: &PatchesByBase,
+    ) -> Result<Vec<(EntryId, Archive)>> {
+        let archive = self.make(id).await.map_err(|error| self.cannot_fetch(id, error))?;
+        self.fetcher.progress.advance();
+        let Some(archive) = archive else { return Ok(Vec::new()) };
+
+        let mut made = Vec::new();
+        let mut pending = vec![(id, archive)];
+        while let Some((base, archive)) = pending.pop() {
+            for &patch in patches.get(&base).into_iter().flatten() {
+                if let Some(patched) = self.patch(patch, &archive).await? {
+                    pending.push((patch, patched));
                 }
-                next += 1;
             }
-            for (index, _) in &made {
-                self.exchange.show_to_yarn(&self.file_name(*index))?;
-            }
-            Ok(made)
-        };
-        let families =
-            stream::iter(remote).map(family).buffer_unordered(self.context.concurrency());
-        Ok(families.try_concat().await?.into_iter().collect())
+            self.exchange.show_to_yarn(&self.file_name(base))?;
+            made.push((base, archive));
+        }
+        Ok(made)
     }
 
     /// `None` if the tarball is left to Yarn.
-    async fn fetch(&self, index: usize) -> Result<Option<Archive>> {
-        let order = self.order(index).await?;
-        if let Some(archive) = self.restore(index, order.key.as_ref()).await? {
-            return Ok(Some(archive));
-        }
-        let (packed, recipe) =
-            (order.location.download(&self.context.client).await?, self.recipe(index));
-        let (store, expected, key) =
-            (self.context.store.clone(), self.entry(index).hash(), order.key.clone());
-        let spare = self.spare_path(index);
-        let outcome = self.context.compute(packed.len(), move || {
-            let hashes = order.check(&packed, &recipe.work)?;
-            let tarball = Tarball::read(&packed, &recipe.limits, &recipe.work)?;
-            let about = tarball.about(&recipe.limits);
-            let Some(sha512) = accept(archive::convert(tarball, &recipe)?, expected, &recipe)?
-            else {
-                packed.save(&spare).at("write", &spare)?;
-                return Ok(Err(hashes));
-            };
-            let facts = Facts { sha512, tarball: Some(hashes), about };
-            store.keep(order.key.as_ref(), &facts, &recipe.target);
-            Ok(Ok(facts))
-        });
-        match outcome.await? {
-            Ok(facts) => Ok(Some(self.archive(index, facts, Supply::Downloaded))),
-            Err(hashes) => {
-                self.handed_over.borrow_mut().insert(index, Handover { hashes, key });
+    async fn make(&self, id: EntryId) -> Result<Option<Archive>> {
+        let order = self.order(id).await?;
+        let key = order.slot.key.clone();
+        let recipe = self.recipe(id);
+        let checksum = self.entry(id).hash();
+        let spare = self.spare_path(id);
+
+        let into_zip = move |download: Download| {
+            let made = archive::convert(download.tarball, &recipe)?;
+            if let Some(sha512) = accept(made, checksum, &recipe)? {
+                return Ok(Conversion::Made(sha512));
+            }
+            download.packed.save(&spare).at("write", &spare)?;
+            Ok(Conversion::Declined(Handover { hashes: download.hashes, key }))
+        };
+        match self.fetcher.converted(order, into_zip).await? {
+            Outcome::Ready(archive) => Ok(Some(*archive)),
+            Outcome::Declined(handover) => {
+                self.handed_over.borrow_mut().insert(id, handover);
                 Ok(None)
             }
         }
     }
 
-    /// `None` if the patch is left to Yarn, as any is whose result we could not check.
-    async fn patch(
-        &self,
-        index: usize,
-        base: usize,
-        base_archive: &Archive,
-    ) -> Result<Option<Archive>> {
-        let Entry { locator, .. } = self.entry(index);
-        let (Reference::Patch { patches, version, .. }, Some(key)) =
-            (&locator.kind, self.patch_key(index))
-        else {
-            return Ok(None);
-        };
-        // The store knows a patched zip by its checksum alone, which an edit could have swapped.
-        if !self.project.hardened
-            && let Some(archive) = self.restore(index, Some(&key)).await?
-        {
-            return Ok(Some(archive));
-        }
-        let (source, project) = (self.context.source, &self.project.detected.folder);
-        let mut texts = Vec::new();
-        for patch in &patches.sources(self.project.dialect()) {
-            let text = match (
-                patch,
-                Places { source, project }.of_patch(patch, patches, project, "a patch")?,
-            ) {
-                (PatchSource::BuiltIn(name), _) => {
-                    self.yarn.builtin_patch(name).await.map(str::to_owned)
-                }
-                (_, Some(path)) => source
-                    .read(&path, source.limits.file_size)?
-                    .and_then(|bytes| String::from_utf8(bytes).ok()),
-                (_, None) => None,
-            };
-            let Some(text) = text else { return Ok(None) };
-            texts.push(text);
-        }
-        let (recipe, expected, store) =
-            (self.recipe(index), self.entry(index).hash(), self.context.store.clone());
-        let (base_ident, version) = (self.entry(base).locator.ident.clone(), version.clone());
-        let Archive { file, facts, .. } = base_archive.clone();
-        let facts = self.context.compute(u64::MAX, move || {
-            let made = archive::patch(&file, &base_ident, &texts, version.as_ref(), &recipe)?;
-            let facts = accept(made, expected, &recipe)?.map(|sha512| Facts {
-                sha512,
-                tarball: None,
-                ..facts
-            });
-            Ok(facts.inspect(|facts| store.keep(Some(&key), facts, &recipe.target)))
-        });
-        Ok(facts.await?.map(|facts| self.archive(index, facts, Supply::Patched)))
-    }
-
-    fn patch_key(&self, index: usize) -> Option<Key> {
-        let entry = self.entry(index);
-        let hash =
-            entry.hash().filter(|_| matches!(entry.locator.kind, Reference::Patch { .. }))?;
-        Some(Key::new(&["patched", &hash.to_string()]))
-    }
-
-    async fn restore(&self, index: usize, key: Option<&Key>) -> Result<Option<Archive>> {
-        let facts = self.context.restore(key, &self.file(index)).await?;
-        Ok(facts.map(|facts| self.archive(index, facts, Supply::Store)))
-    }
-
     fn is_native(&self) -> bool {
-        self.context.request.engine == request::Engine::Native
+        self.project.terms.engine == request::Engine::Native
     }
 
-    fn entry(&self, index: usize) -> &'a Entry {
-        &self.project.lockfile.entries[index]
+    fn entry(&self, id: EntryId) -> &'a Entry {
+        &self.project.lockfile.entries[id]
     }
 
-    fn about(&self, index: usize, error: crate::error::Error) -> crate::error::Error {
-        error.context(format!("cannot fetch `{}`", self.entry(index).locator))
+    fn cannot_fetch(&self, id: EntryId, error: Error) -> Error {
+        error.context(format!("cannot fetch `{}`", self.entry(id).locator))
     }
 
-    fn file_name(&self, index: usize) -> String {
-        self.project.options.cache_key.file_name(&self.entry(index).locator)
+    fn file_name(&self, id: EntryId) -> String {
+        self.project.options.cache_key.file_name(&self.entry(id).locator)
     }
 
-    fn file(&self, index: usize) -> PathBuf {
-        self.exchange.ours.join(self.file_name(index))
-    }
-
-    fn archive(&self, index: usize, facts: Facts, supply: Supply) -> Archive {
-        let target = InnerPath::root().child(CACHE).child(&self.file_name(index));
-        Archive { file: self.file(index), target, facts, supply }
-    }
-
-    fn recipe(&self, index: usize) -> Recipe {
+    fn recipe(&self, id: EntryId) -> Recipe {
         Recipe {
-            ident: self.entry(index).locator.ident.clone(),
+            ident: self.entry(id).locator.ident.clone(),
             cache_key: self.project.options.cache_key.clone(),
-            limits: self.context.source.limits,
+            limits: self.source.limits,
             work: self.exchange.ours.clone(),
-            target: self.file(index),
+            target: self.exchange.ours.join(self.file_name(id)),
         }
     }
 }

@@ -6,11 +6,13 @@ use std::process::ExitStatus;
 use serde::Deserialize;
 
 use crate::error::{Error, Kind};
+use crate::managers::yarn::refusals;
 use crate::source::InnerPath;
 
 const MOST_SHOWN: usize = 20;
 /// Past this many bytes, output is no longer kept for the error message.
 const MOST_KEPT: usize = 16 << 20;
+const SUMMARY: &str = "YN0000";
 const WRONG_CHECKSUM: &str = "YN0018";
 const FROZEN_LOCKFILE: &str = "YN0028";
 
@@ -59,33 +61,33 @@ impl Log {
     }
 
     pub fn explain(self, status: ExitStatus, lockfile: &InnerPath) -> Error {
-        let with_code = |code| self.errors.iter().filter(move |record| record.code == code);
-        let stale = || {
-            Kind::Yarn
-                .error(format!("`{lockfile}` does not fit the project"))
-                .hint("run `yarn install` with the project's Yarn release, and commit the lockfile")
-        };
-        if with_code(WRONG_CHECKSUM).next().is_some() {
-            let package = |record: &Record| {
-                format!("`{}`", record.data.split(": ").next().unwrap_or_default())
-            };
-            return mismatch(with_code(WRONG_CHECKSUM).map(package).collect(), lockfile);
+        let mut mismatched = Vec::new();
+        let mut frozen = Vec::new();
+        let mut lines = Vec::new();
+        for Record { code, data, .. } in self.errors {
+            match code.as_str() {
+                WRONG_CHECKSUM => {
+                    mismatched.push(format!("`{}`", data.split(": ").next().unwrap_or_default()));
+                }
+                FROZEN_LOCKFILE => frozen.push(data),
+                SUMMARY => {}
+                // A stack trace follows the first line of an unexpected error.
+                _ => lines.push(format!("{code}: {}", data.lines().next().unwrap_or_default())),
+            }
+        }
+        lines.extend(self.plain);
+
+        if !mismatched.is_empty() {
+            return mismatch(mismatched, lockfile);
         }
         if !self.unlocked.is_empty() {
-            return stale().items(shorten(
-                self.unlocked.iter().map(|wanted| format!("it has no entry for `{wanted}`")),
-            ));
+            let reasons =
+                self.unlocked.iter().map(|wanted| format!("it has no entry for `{wanted}`"));
+            return stale(reasons.collect(), lockfile);
         }
-        if with_code(FROZEN_LOCKFILE).next().is_some() {
-            return stale()
-                .items(shorten(with_code(FROZEN_LOCKFILE).map(|record| record.data.clone())));
+        if !frozen.is_empty() {
+            return stale(frozen, lockfile);
         }
-        // A stack trace follows the first line of an unexpected error.
-        let first_line = |record: &Record| {
-            format!("{}: {}", record.code, record.data.lines().next().unwrap_or_default())
-        };
-        let lines = self.errors.iter().filter(|record| record.code != "YN0000").map(first_line);
-        let lines: Vec<_> = lines.chain(self.plain).collect();
         let hint = if lines.iter().any(|line| line.contains("ENOSPC")) {
             "free some space on the output's disk and in the temporary folder"
         } else if lines
@@ -98,10 +100,7 @@ impl Log {
         } else {
             "fix what Yarn reports; `--log-level debug` shows all of its output"
         };
-        Kind::Yarn
-            .error(format!("Yarn failed ({status})"))
-            .items(shorten(lines.into_iter()))
-            .hint(hint)
+        Kind::Yarn.error(format!("Yarn failed ({status})")).items(shorten(lines)).hint(hint)
     }
 }
 
@@ -116,9 +115,15 @@ pub fn mismatch(packages: Vec<String>, lockfile: &InnerPath) -> Error {
     error.hint("find out why the package's content changed before you update the lockfile")
 }
 
-fn shorten(lines: impl Iterator<Item = String>) -> Vec<String> {
+fn stale(reasons: Vec<String>, lockfile: &InnerPath) -> Error {
+    refusals::stale_lockfile(lockfile, shorten(reasons))
+        .hint("run `yarn install` with the project's Yarn release, and commit the lockfile")
+}
+
+fn shorten(lines: Vec<String>) -> Vec<String> {
     // A crash quotes a whole line of Yarn's minified source.
-    let mut lines: Vec<String> = lines.map(|line| line.chars().take(400).collect()).collect();
+    let mut lines: Vec<String> =
+        lines.into_iter().map(|line| line.chars().take(400).collect()).collect();
     if lines.len() > MOST_SHOWN {
         let hidden = lines.split_off(MOST_SHOWN).len();
         lines.push(format!("and {hidden} more"));

@@ -63,8 +63,8 @@ enum Topic {
     Packument(String),
 }
 
-/// The conversation with one Yarn process. Its futures wait until Yarn has got that far.
-pub struct Yarn {
+/// With one Yarn process. Its futures wait until Yarn has got that far.
+pub struct Conversation {
     started: SetOnce<()>,
     pub graph: SetOnce<Vec<Resolved>>,
     skipped: SetOnce<Vec<String>>,
@@ -87,14 +87,17 @@ pub struct Install<'a> {
     pub lockfile: &'a InnerPath,
 }
 
-impl Yarn {
-    pub fn new(builtin_patches: impl Iterator<Item = String>) -> Self {
+impl Conversation {
+    pub fn new(builtin_patches: Vec<String>) -> Self {
         let (outbox, unsent) = mpsc::unbounded_channel();
         Self {
             started: SetOnce::new(),
             graph: SetOnce::new(),
             skipped: SetOnce::new(),
-            builtin_patches: builtin_patches.map(|name| (name, BuiltinPatch::default())).collect(),
+            builtin_patches: builtin_patches
+                .into_iter()
+                .map(|name| (name, BuiltinPatch::default()))
+                .collect(),
             outbox,
             unsent: Mutex::new(unsent),
         }
@@ -104,20 +107,19 @@ impl Yarn {
     pub async fn builtin_patch(&self, name: &str) -> Option<&str> {
         let patch = self.builtin_patches.get(name)?;
         self.started.wait().await;
-        patch
-            .asked
-            .get_or_init(async || self.send(json!({"command": "builtinPatch", "value": name})))
-            .await;
+        let ask = async || self.send(json!({"command": "builtinPatch", "value": name}));
+        patch.asked.get_or_init(ask).await;
         patch.text.wait().await.as_deref()
     }
 
     /// Lets Yarn check and complete the cache, leaving out the `skipped` locators.
     pub fn proceed(&self, skipped: Vec<String>) {
-        self.skipped.set(skipped).unwrap_or_default();
+        set_once(&self.skipped, skipped);
     }
 
     fn send(&self, message: Value) {
-        self.outbox.send(message).unwrap_or_default();
+        // This fails only without the receiver, which is `self.unsent`.
+        let _ = self.outbox.send(message);
     }
 
     /// `supply` returns a file that holds what Yarn needs.
@@ -154,11 +156,11 @@ impl Yarn {
         }
     }
 
-    /// A write fails only once Yarn has gone, and its exit status says why.
     async fn speak(&self, mut channel: OwnedWriteHalf) {
         let mut unsent = self.unsent.lock().await;
         while let Some(message) = unsent.recv().await {
-            channel.write_all(format!("{message}\n").as_bytes()).await.unwrap_or_default();
+            // If Yarn has exited, its exit status says why.
+            let _ = channel.write_all(format!("{message}\n").as_bytes()).await;
         }
     }
 
@@ -189,12 +191,17 @@ impl Yarn {
             match serde_json::from_str(&line).map_err(broken)? {
                 Message::Hello { cache_key } if cache_key != expected_key.as_str() => {
                     return Err(Kind::Rejected
-                        .error(format!("this Yarn release uses the cache key `{cache_key}`, which is not supported"))
+                        .error(format!(
+                            "this Yarn release uses the cache key `{cache_key}`, \
+                             which is not supported"
+                        ))
                         .hint("use another release of Yarn 3 or 4"));
                 }
-                Message::Hello { .. } => self.started.set(()).unwrap_or_default(),
+                Message::Hello { .. } => set_once(&self.started, ()),
                 Message::BuiltinPatch { name, text } => {
-                    self.builtin_patches.get(&name).and_then(|patch| patch.text.set(text).ok());
+                    if let Some(patch) = self.builtin_patches.get(&name) {
+                        set_once(&patch.text, text);
+                    }
                 }
                 Message::Unlocked(descriptor) => log.borrow_mut().unlocked(descriptor),
                 Message::Question { id, about } => answers.push(self.answer(id, about, supply)),
@@ -210,7 +217,7 @@ impl Yarn {
     ) -> Result<Value> {
         let value = match about {
             Topic::Graph(graph) => {
-                self.graph.set(graph).unwrap_or_default();
+                set_once(&self.graph, graph);
                 json!(self.skipped.wait().await)
             }
             Topic::Tarball(locator) => {
@@ -220,6 +227,11 @@ impl Yarn {
         };
         Ok(json!({"id": id, "value": value}))
     }
+}
+
+fn set_once<T>(cell: &SetOnce<T>, value: T) {
+    // If a thing is said twice, the first stands.
+    let _ = cell.set(value);
 }
 
 /// Returns Yarn's process, and our end of the channel to it.

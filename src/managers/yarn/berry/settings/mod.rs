@@ -7,7 +7,7 @@ mod paths;
 mod registries;
 
 pub use defaults::Defaults;
-pub use options::Options;
+pub use options::{AddedRange, Options};
 pub use registries::{Choice, Registries};
 
 use crate::error::{Error, Kind, Result};

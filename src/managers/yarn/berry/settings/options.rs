@@ -23,6 +23,13 @@ pub struct Options {
     pub cache_folder: Option<InnerPath>,
 }
 
+/// A dependency's range that a setting adds to the project.
+pub struct AddedRange<'a> {
+    pub name: &'a str,
+    pub range: &'a str,
+    pub setting: &'static str,
+}
+
 impl Options {
     /// `settings` must be [confined](Settings::confined).
     pub fn read(settings: &Settings<'_>, yarn: &Version) -> Result<Self> {
@@ -73,21 +80,28 @@ impl Options {
         })
     }
 
-    /// The ranges that these settings add to the project, each with its package and its setting.
-    pub fn ranges(&self) -> Vec<(&str, &str, &'static str)> {
-        let get = |name| self.carried_over.get(name).unwrap_or(&Node::Empty);
-        let extensions = get("packageExtensions")
-            .entries()
-            .map(|(_, e)| (e.get("dependencies"), "packageExtensions"));
-        let catalogs = get("catalogs").entries().map(|(_, catalog)| (catalog, "catalogs"));
+    /// One of [`Self::carried_over`].
+    pub fn setting(&self, name: &str) -> &Node {
+        self.carried_over.get(name).unwrap_or(&Node::Empty)
+    }
+
+    pub fn ranges(&self) -> Vec<AddedRange<'_>> {
         let mut ranges = Vec::new();
-        for (table, setting) in extensions.chain(catalogs).chain([(get("catalog"), "catalog")]) {
-            ranges.extend(
-                table.entries().filter_map(|(name, range)| Some((name, range.text()?, setting))),
-            );
+        for (_, extension) in self.setting("packageExtensions").entries() {
+            ranges.extend(ranges_in(extension.get("dependencies"), "packageExtensions"));
         }
+        for (_, catalog) in self.setting("catalogs").entries() {
+            ranges.extend(ranges_in(catalog, "catalogs"));
+        }
+        ranges.extend(ranges_in(self.setting("catalog"), "catalog"));
         ranges
     }
+}
+
+fn ranges_in<'a>(table: &'a Node, setting: &'static str) -> impl Iterator<Item = AddedRange<'a>> {
+    table
+        .entries()
+        .filter_map(move |(name, range)| Some(AddedRange { name, range: range.text()?, setting }))
 }
 
 impl Settings<'_> {
@@ -99,34 +113,42 @@ impl Settings<'_> {
 
 /// Yarn would expand a `${` that is left in the value a second time.
 fn expanded(settings: &Settings<'_>, name: &str, node: &Node) -> Result<Node> {
-    Ok(match node {
-        Node::Empty => Node::Empty,
-        Node::Text(raw) => match settings.expand(&[name], raw)? {
-            text if text.contains("${") => {
+    match node {
+        Node::Empty => Ok(Node::Empty),
+        Node::Text(raw) => {
+            let text = settings.expand(&[name], raw)?;
+            if text.contains("${") {
                 return Err(settings.invalid(&[name], "a value holds `${`"));
             }
-            text => Node::Text(text),
-        },
-        Node::List(items) => Node::List(
-            items.iter().map(|item| expanded(settings, name, item)).collect::<Result<_>>()?,
-        ),
-        Node::Map(map) => {
-            let entry = |(key, value): (&String, &Node)| {
-                Ok((key.clone(), expanded(settings, name, value)?))
-            };
-            Node::Map(map.iter().map(entry).collect::<Result<_>>()?)
+            Ok(Node::Text(text))
         }
-    })
+        Node::List(items) => {
+            let mut list = Vec::new();
+            for item in items {
+                list.push(expanded(settings, name, item)?);
+            }
+            Ok(Node::List(list))
+        }
+        Node::Map(entries) => {
+            let mut map = BTreeMap::new();
+            for (key, value) in entries {
+                map.insert(key.clone(), expanded(settings, name, value)?);
+            }
+            Ok(Node::Map(map))
+        }
+    }
 }
 
 fn cache_key(settings: &Settings<'_>, is_yarn_4: bool) -> Result<CacheKey> {
     let compression = match settings.text(&["compressionLevel"])?.as_deref() {
         None if is_yarn_4 => Compression::Level(0),
         None | Some("mixed") => Compression::Mixed,
-        Some(level) => {
-            Compression::Level(level.parse().ok().filter(|level| *level <= 9).ok_or_else(|| {
-                settings.invalid(&["compressionLevel"], "expected `mixed` or a number from 0 to 9")
-            })?)
+        Some(text) => {
+            let Ok(level @ 0..=9) = text.parse() else {
+                let expected = "expected `mixed` or a number from 0 to 9";
+                return Err(settings.invalid(&["compressionLevel"], expected));
+            };
+            Compression::Level(level)
         }
     };
     let custom = settings.text(&["cacheKeyOverride"])?.filter(|_| !is_yarn_4);

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::{Defaults, Settings};
 use crate::error::Result;
+use crate::fetch::Registry;
 use crate::net::{
     Credential, HostGlob, HostRule, Login, Pem, ProjectRules, RegistryUrl, Transport,
 };
 use crate::package::Ident;
-use crate::package::registry::Registry;
 use crate::request::network::OperatorNetwork;
 use crate::secret::Secret;
 use crate::source::Source;
@@ -22,7 +22,7 @@ pub struct Registries {
     operator_chose_default: bool,
     default_auth: Auth,
     operator_login: Option<Login>,
-    scopes: BTreeMap<String, (Option<RegistryUrl>, Auth)>,
+    scopes: BTreeMap<String, Server>,
     /// `npmRegistries`, by URL with or without its scheme.
     by_url: BTreeMap<String, Auth>,
     pub rules: Arc<ProjectRules>,
@@ -32,6 +32,13 @@ pub struct Choice {
     pub registry: Registry,
     pub is_scopes_own: bool,
     pub is_operators: bool,
+}
+
+/// The default registry or a scope's, as the settings have it.
+#[derive(Default)]
+struct Server {
+    url: Option<RegistryUrl>,
+    auth: Auth,
 }
 
 #[derive(Default)]
@@ -48,21 +55,20 @@ impl Registries {
         source: &Source,
         operator: &OperatorNetwork,
     ) -> Result<Self> {
-        let chosen = operator.chosen.clone().or_else(|| operator.for_berry.clone());
-        let (own, mut default_auth) = match (server(settings, &[]), &chosen) {
-            (Ok(found), _) => found,
-            // Yarn does not evaluate a value that is overridden.
-            (Err(_), Some(_)) if settings.text(&[SERVER]).is_err() => (None, Auth::default()),
-            (Err(error), _) => return Err(error),
-        };
-        if own
-            .as_ref()
-            .zip(chosen.as_ref())
-            .is_some_and(|(a, b)| a.as_url().origin() != b.as_url().origin())
+        let chosen = operator.berry_registry();
+        // Yarn does not evaluate a value that is overridden.
+        let is_moot = chosen.is_some() && settings.text(&[SERVER]).is_err();
+        let Server { url: own, auth: mut default_auth } =
+            if is_moot { Server::default() } else { server(settings, &[])? };
+        // The project's login is for the project's registry.
+        if let (Some(own), Some(chosen)) = (&own, chosen)
+            && own.as_url().origin() != chosen.as_url().origin()
         {
             default_auth = Auth::default();
         }
-        let (mut scopes, mut by_url) = (BTreeMap::new(), BTreeMap::new());
+
+        let mut scopes = BTreeMap::new();
+        let mut by_url = BTreeMap::new();
         for (scope, _) in settings.node(&["npmScopes"]).entries() {
             scopes.insert(scope.to_owned(), server(settings, &["npmScopes", scope])?);
         }
@@ -74,7 +80,7 @@ impl Registries {
         }
         Ok(Self {
             operator_chose_default: chosen.is_some(),
-            default: chosen.or(own),
+            default: chosen.cloned().or(own),
             default_auth,
             operator_login: operator.default_login.clone(),
             scopes,
@@ -85,7 +91,7 @@ impl Registries {
 
     pub fn choose(&self, ident: &Ident, defaults: &Defaults) -> Result<Choice> {
         let scope = ident.scope().and_then(|scope| self.scopes.get(scope));
-        let mut own = scope.and_then(|(url, _)| url.as_ref());
+        let mut own = scope.and_then(|server| server.url.as_ref());
         if own.is_none() && ident.scope() == Some("jsr") {
             own = defaults.jsr.as_ref();
         }
@@ -94,26 +100,7 @@ impl Registries {
             None => defaults.registry()?,
         };
         let url = own.unwrap_or(default);
-        let shares_origin = |other: &RegistryUrl| other.as_url().origin() == url.as_url().origin();
-
-        let text = url.to_string();
-        let listed = self.by_url.get(&text).or_else(|| self.by_url.get(text.split_once(':')?.1));
-        let default_auth = Some(&self.default_auth).filter(|_| shares_origin(default));
-        let auth = scope
-            .map(|(_, auth)| auth)
-            .filter(|auth| auth.login.is_some())
-            .or(listed)
-            .or(default_auth);
-        let login = auth
-            .filter(|auth| auth.always || ident.scope().is_some())
-            .and_then(|auth| auth.login.clone());
-        let mut credential = login.map(|login| Credential::projects(login, url.as_url()));
-        if let Some(login) = &self.operator_login
-            && self.default.is_none()
-            && shares_origin(default)
-        {
-            credential = Some(Credential::operators(login.clone(), url.as_url()));
-        }
+        let credential = self.credential(ident, url, default);
         Ok(Choice {
             registry: Registry { url: url.clone(), credential, rules: self.rules.clone() },
             is_scopes_own: own.is_some_and(|own| own != default),
@@ -121,10 +108,39 @@ impl Registries {
         })
     }
 
+    fn credential(
+        &self,
+        ident: &Ident,
+        url: &RegistryUrl,
+        default: &RegistryUrl,
+    ) -> Option<Credential> {
+        let is_default = default.as_url().origin() == url.as_url().origin();
+        if let Some(login) = &self.operator_login
+            && self.default.is_none()
+            && is_default
+        {
+            return Some(Credential::operators(login.clone(), url.as_url()));
+        }
+
+        let text = url.to_string();
+        let without_scheme = text.split_once(':').map_or("", |(_, rest)| rest);
+        let listed = self.by_url.get(&text).or(self.by_url.get(without_scheme));
+        let scope = ident.scope().and_then(|scope| self.scopes.get(scope));
+        let auth = match (scope, listed) {
+            (Some(Server { auth, .. }), _) if auth.login.is_some() => auth,
+            (_, Some(auth)) => auth,
+            _ if is_default => &self.default_auth,
+            _ => return None,
+        };
+        if !auth.always && ident.scope().is_none() {
+            return None;
+        }
+        Some(Credential::projects(auth.login.clone()?, url.as_url()))
+    }
+
     pub fn scope_servers(&self) -> impl Iterator<Item = (&str, &RegistryUrl)> {
-        let servers = self.scopes.iter();
-        servers.filter_map(|(scope, (url, _))| {
-            Some((scope.as_str(), url.as_ref().or(self.default.as_ref())?))
+        self.scopes.iter().filter_map(|(scope, server)| {
+            Some((scope.as_str(), server.url.as_ref().or(self.default.as_ref())?))
         })
     }
 }
@@ -133,16 +149,16 @@ fn under<'a>(parent: &[&'a str], name: &'a str) -> Vec<&'a str> {
     [parent, &[name]].concat()
 }
 
-fn server(settings: &Settings<'_>, parent: &[&str]) -> Result<(Option<RegistryUrl>, Auth)> {
+fn server(settings: &Settings<'_>, parent: &[&str]) -> Result<Server> {
     let key = under(parent, SERVER);
     let mut auth = auth(settings, parent)?;
-    let Some(text) = settings.text(&key)? else { return Ok((None, auth)) };
+    let Some(text) = settings.text(&key)? else { return Ok(Server { url: None, auth }) };
     let (url, login) = RegistryUrl::with_login(&text, &settings.describe(&key))
         .map_err(|cause| settings.invalid(&key, cause))?;
     if login.is_some() {
         auth = Auth { login, always: true };
     }
-    Ok((Some(url), auth))
+    Ok(Server { url: Some(url), auth })
 }
 
 fn auth(settings: &Settings<'_>, parent: &[&str]) -> Result<Auth> {
@@ -158,12 +174,9 @@ fn auth(settings: &Settings<'_>, parent: &[&str]) -> Result<Auth> {
 
 fn rules(settings: &Settings<'_>, source: &Source) -> Result<ProjectRules> {
     let accepts_any_certificate = settings.flag(&["enableStrictSsl"])? == Some(false);
-    let default = transport(
-        settings,
-        source,
-        &[],
-        &Transport { accepts_any_certificate, ..Transport::default() },
-    )?;
+    let plain = Transport { accepts_any_certificate, ..Transport::default() };
+    let default = transport(settings, source, &[], &plain)?;
+
     // Yarn gives the longest pattern the first say.
     let mut patterns: Vec<_> =
         settings.node(&["networkSettings"]).entries().map(|(host, _)| host).collect();

@@ -9,10 +9,12 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use url::Url;
 
-use super::{Algorithm, Ident, Integrity, Manifest, Version};
+use super::fetcher::Fetcher;
+use super::location::Location;
 use crate::error::{Error, Kind, Result};
 use crate::limits::Limit;
-use crate::net::{self, Client, Credential, Expect, Get, ProjectRules, RegistryUrl};
+use crate::net::{Credential, Expect, Get, ProjectRules, RegistryUrl};
+use crate::package::{Algorithm, Ident, Integrity, Manifest, Version};
 use crate::spool::Spool;
 
 /// What JavaScript's `encodeURIComponent` escapes.
@@ -34,65 +36,8 @@ pub struct Registry {
     pub rules: Arc<ProjectRules>,
 }
 
-/// Where a tarball is. The first URL names it; the rest are tried if that one is not found.
-#[derive(Clone)]
-pub struct Location {
-    pub urls: Vec<Url>,
-    pub registry: Option<Url>,
-    pub credential: Option<Credential>,
-    pub rules: Arc<ProjectRules>,
-}
-
-impl Location {
-    pub async fn download(&self, client: &Client) -> Result<Spool> {
-        let mut failure: Option<Error> = None;
-        for url in &self.urls {
-            let (registry, credential) = (self.registry.as_ref(), self.credential.as_ref());
-            let get =
-                Get { url, expect: Expect::Tarball, registry, credential, rules: &self.rules };
-            match client.get(get).await {
-                Ok(tarball) => return Ok(tarball),
-                // Some servers refuse `%2f` in a path as a bad request.
-                Err(fault) if fault.is_not_found() || fault.status.is_some_and(|s| s == 400) => {
-                    failure = Some(fault.error);
-                }
-                Err(fault) => return Err(fault.into()),
-            }
-        }
-        Err(failure.unwrap_or_else(|| Kind::Unexpected.error("a package has no URL")))
-    }
-
-    /// Everything that decides which bytes a download gives, as part of a key in the store.
-    pub fn identity(&self) -> String {
-        let urls: Vec<_> = self.urls.iter().map(Url::as_str).collect();
-        format!("{} {}", urls.join(" "), self.rules.fingerprint())
-    }
-}
-
-/// Names every package that could only come from a host that the operator has not allowed.
-pub fn refuse_unlisted_hosts(
-    client: &Client,
-    packages: impl IntoIterator<Item = (String, Location)>,
-) -> Result<()> {
-    let mut offenders = Vec::new();
-    for (label, location) in packages {
-        if !location.urls.iter().any(|url| client.may_contact(url))
-            && let Some(url) = location.urls.first()
-        {
-            offenders.push(format!("`{label}` from `{}`", net::host_and_port(url)));
-        }
-    }
-    if offenders.is_empty() {
-        return Ok(());
-    }
-    Err(Kind::Rejected
-        .error("these packages come from hosts that are not allowed")
-        .items(offenders)
-        .hint(net::ALLOW_HOST_HINT))
-}
-
 /// One version, as the registry describes it.
-pub struct Release {
+pub struct Published {
     pub manifest: Manifest,
     pub tarball: Option<Url>,
     /// The strongest hash that the registry gives.
@@ -100,7 +45,7 @@ pub struct Release {
     pub shasum: Option<Integrity>,
 }
 
-impl Release {
+impl Published {
     fn new(document: Value) -> Self {
         let dist = |name: &str| document["dist"][name].as_str();
         let shasum = dist("shasum").and_then(|hex| Integrity::from_hex(Algorithm::Sha1, hex));
@@ -122,8 +67,12 @@ struct Packument<'a> {
 
 impl Registry {
     pub fn locate(&self, urls: Vec<Url>) -> Location {
-        let (credential, rules) = (self.credential.clone(), self.rules.clone());
-        Location { urls, registry: Some(self.url.as_url().clone()), credential, rules }
+        Location {
+            urls,
+            registry: Some(self.url.as_url().clone()),
+            credential: self.credential.clone(),
+            rules: self.rules.clone(),
+        }
     }
 
     /// The conventional URL, in the two spellings that Yarn tries.
@@ -136,48 +85,42 @@ impl Registry {
     }
 
     /// `None` if the registry has no such version.
-    pub async fn release(
+    pub async fn published(
         &self,
-        client: &Client,
+        fetcher: &Fetcher<'_>,
         ident: &Ident,
         version: &Version,
-        limit: Limit,
-    ) -> Result<Option<Release>> {
+    ) -> Result<Option<Published>> {
         let is_wanted = |text: &str| Version::parse(text).as_ref() == Some(version);
         // One version's document is a small fraction of the packument, but not every registry has it.
         let url = self.url.at(&format!("{}/{version}", package_path(ident, "%2f")));
-        match client.get(self.get(&url)).await {
+        match fetcher.client.get(self.get(&url)).await {
             Ok(body) => {
-                let document: Value =
-                    serde_json::from_slice(&inflate(&body, &url, limit)?).unwrap_or_default();
+                let json = inflate(&body, &url, fetcher.limits.metadata_size)?;
+                let document: Value = serde_json::from_slice(&json).unwrap_or_default();
                 if document["version"].as_str().is_some_and(is_wanted)
                     && document["dist"].is_object()
                 {
-                    return Ok(Some(Release::new(document)));
+                    return Ok(Some(Published::new(document)));
                 }
             }
             Err(fault) if fault.status.is_some() => {}
             Err(fault) => return Err(fault.into()),
         }
-        let Some(json) = self.packument(client, ident, limit).await? else { return Ok(None) };
+        let Some(json) = self.packument(fetcher, ident).await? else { return Ok(None) };
         let url = self.url.at(&package_path(ident, "%2f"));
         let packument: Packument =
-            serde_json::from_slice(&json).map_err(|e| not_metadata(&url, e))?;
+            serde_json::from_slice(&json).map_err(|cause| not_metadata(&url, cause))?;
         let found = packument.versions.iter().find(|(version, _)| is_wanted(version));
         let document = found.and_then(|(_, document)| serde_json::from_str(document.get()).ok());
-        Ok(document.map(Release::new))
+        Ok(document.map(Published::new))
     }
 
     /// The JSON that lists every version; `None` if the registry has no such package.
-    pub async fn packument(
-        &self,
-        client: &Client,
-        ident: &Ident,
-        limit: Limit,
-    ) -> Result<Option<Vec<u8>>> {
+    pub async fn packument(&self, fetcher: &Fetcher<'_>, ident: &Ident) -> Result<Option<Vec<u8>>> {
         let url = self.url.at(&package_path(ident, "%2f"));
-        match client.get(self.get(&url)).await {
-            Ok(body) => inflate(&body, &url, limit).map(Some),
+        match fetcher.client.get(self.get(&url)).await {
+            Ok(body) => inflate(&body, &url, fetcher.limits.metadata_size).map(Some),
             Err(fault) if fault.is_not_found() => Ok(None),
             Err(fault) => Err(fault.into()),
         }
@@ -186,23 +129,26 @@ impl Registry {
     /// The hash to check a tarball against when no lockfile pins it.
     pub async fn integrity(
         &self,
-        client: &Client,
+        fetcher: &Fetcher<'_>,
         ident: &Ident,
         version: &Version,
-        limit: Limit,
     ) -> Result<Option<Integrity>> {
-        let release = self.release(client, ident, version, limit).await?;
-        let release = release.ok_or_else(|| {
+        let published = self.published(fetcher, ident, version).await?.ok_or_else(|| {
             Kind::Download
                 .error(format!("the registry `{}` does not list `{ident}@{version}`", self.url))
                 .hint("check the registry's URL, and that it has this version")
         })?;
-        Ok(release.integrity)
+        Ok(published.integrity)
     }
 
     fn get<'a>(&'a self, url: &'a Url) -> Get<'a> {
-        let (registry, credential) = (Some(self.url.as_url()), self.credential.as_ref());
-        Get { url, expect: Expect::Json, registry, credential, rules: &self.rules }
+        Get {
+            url,
+            expect: Expect::Json,
+            registry: Some(self.url.as_url()),
+            credential: self.credential.as_ref(),
+            rules: &self.rules,
+        }
     }
 }
 

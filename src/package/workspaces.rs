@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use globset::{GlobBuilder, GlobMatcher};
 
+use super::Manifest;
 use crate::error::{Kind, Result};
-use crate::package::Manifest;
 use crate::source::{DirEntry, InnerPath, Source};
 use crate::warning::Warning;
 

@@ -1,0 +1,74 @@
+//! The options of every subcommand that downloads, and the request that they complete.
+
+use std::path::PathBuf;
+
+use crate::error::Result;
+use crate::net::{AllowedHost, RegistryUrl};
+use crate::request::config::Config;
+use crate::request::network::OperatorNetwork;
+use crate::request::variables::PassedVariables;
+use crate::request::{Environment, Job, Request};
+use crate::sandbox::Sandbox;
+use crate::secret;
+use crate::source::git::Git;
+
+/// The options of every command that downloads.
+#[derive(clap::Args)]
+pub struct Downloads {
+    /// Use this registry in place of the project's default one
+    #[arg(long, value_name = "URL")]
+    registry: Option<RegistryUrl>,
+    /// Let `${NAME}` in the project's settings see this variable; may be repeated
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = variable_name)]
+    pass_env: Vec<String>,
+    /// Where to keep verified archives between runs [default: `~/.cache/prefetch`]
+    #[arg(long, value_name = "DIR")]
+    cache_dir: Option<PathBuf>,
+    /// Neither read nor write that store
+    #[arg(long)]
+    no_cache: bool,
+    /// Contact only your registry and this host, such as `*.example.org`; may be repeated
+    #[arg(long, value_name = "HOST", value_delimiter = ',')]
+    allow_host: Vec<AllowedHost>,
+    /// Fail if the kernel cannot confine Yarn and git
+    #[arg(long)]
+    require_sandbox: bool,
+}
+
+impl Downloads {
+    pub fn request(
+        self,
+        job: Job,
+        mut config: Config,
+        environment: &Environment,
+    ) -> Result<Request> {
+        if !self.allow_host.is_empty() {
+            config.allowed_hosts = self.allow_host;
+        }
+        config.sandbox.required |= self.require_sandbox;
+
+        let sandbox = Sandbox::probe(config.sandbox)?;
+        let store =
+            if self.no_cache { None } else { config.store_dir(self.cache_dir, environment) };
+        Ok(Request {
+            job,
+            environment: environment.clone(),
+            network: OperatorNetwork::read(self.registry, &config, environment)?,
+            variables: PassedVariables::from_environment(&self.pass_env, environment),
+            sandbox,
+            git: Git { program: environment.find_program("git"), sandbox },
+            store,
+            config,
+        })
+    }
+}
+
+fn variable_name(text: &str) -> Result<String, &'static str> {
+    match text.split_once('=') {
+        Some((_, value)) => {
+            secret::hide(value);
+            Err("give only the name, and set the value in the environment")
+        }
+        None => Ok(text.to_owned()),
+    }
+}

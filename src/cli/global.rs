@@ -1,0 +1,51 @@
+//! The options that every subcommand takes.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+
+use crate::error::Result;
+use crate::request::config::Config;
+use crate::request::{Environment, Mode};
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+pub struct Global {
+    /// The least important messages to print
+    #[arg(long, global = true, value_name = "LEVEL", default_value = "info", ignore_case = true)]
+    pub log_level: LogLevel,
+    /// How to treat a missing checksum [default: strict]
+    #[arg(long, global = true, ignore_case = true)]
+    mode: Option<Mode>,
+    /// Read configuration from this YAML file
+    #[arg(long, global = true, value_name = "FILE")]
+    config_file: Option<PathBuf>,
+    /// Use colour even when not on a terminal
+    #[arg(long, global = true, overrides_with = "no_color")]
+    pub color: bool,
+    /// Never use colour
+    #[arg(long, global = true)]
+    pub no_color: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LogLevel {
+    #[value(alias = "trace")]
+    Debug,
+    Info,
+    #[value(alias = "warning")]
+    Warn,
+    #[value(aliases = ["fatal", "critical", "panic"])]
+    Error,
+}
+
+impl Global {
+    /// `source` is the untrusted folder, for commands that have one.
+    pub fn config(&self, source: Option<&Path>, environment: &Environment) -> Result<Config> {
+        let mut config = Config::load(self.config_file.as_deref(), source, environment)?;
+        if let Some(mode) = self.mode {
+            config.set_mode(mode);
+        }
+        Ok(config)
+    }
+}

@@ -1,0 +1,159 @@
+//! Hardened mode: compares a lockfile with what the registries publish.
+//!
+//! Which fields restate a manifest is a package manager's own knowledge. Asking the registries,
+//! checking the downloads and reporting are the same for all.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
+
+use futures_util::{StreamExt, stream};
+
+use super::fetcher::Fetcher;
+use super::registry::{Published, Registry};
+use crate::error::{Kind, Result, count};
+use crate::inventory::Archive;
+use crate::package::{Ident, Integrity, Version};
+use crate::source::InnerPath;
+
+/// A lockfile's entry says that it is this version from this registry.
+pub struct Claim<EntryId> {
+    pub entry: EntryId,
+    pub label: String,
+    pub registry: Registry,
+    pub ident: Ident,
+    pub version: Version,
+}
+
+pub struct Audit<EntryId> {
+    pub findings: Findings,
+    promises: BTreeMap<EntryId, Promise>,
+}
+
+/// What a registry says of a tarball.
+struct Promise {
+    label: String,
+    /// The strongest first.
+    hashes: Vec<Integrity>,
+}
+
+#[derive(Default)]
+pub struct Findings {
+    by_label: BTreeMap<String, Vec<String>>,
+    /// If not, only downloads are at fault.
+    lockfile_is_wrong: bool,
+}
+
+impl<EntryId: Ord> Audit<EntryId> {
+    pub fn new() -> Self {
+        Self { findings: Findings::default(), promises: BTreeMap::new() }
+    }
+
+    /// Looks each claim up, and has `compare` judge the ones that the registry knows.
+    pub async fn look_up(
+        &mut self,
+        fetcher: &Fetcher<'_>,
+        claims: Vec<Claim<EntryId>>,
+        compare: impl Fn(&Claim<EntryId>, &Published, &mut Findings),
+    ) -> Result<()> {
+        let ask = async |claim: Claim<EntryId>| {
+            let answer = claim.registry.published(fetcher, &claim.ident, &claim.version).await;
+            (claim, answer)
+        };
+        // The downloads run beside this, and should not starve.
+        let mut answers =
+            stream::iter(claims).map(ask).buffer_unordered(fetcher.concurrency.div_ceil(2));
+        while let Some((claim, answer)) = answers.next().await {
+            let answer =
+                answer.map_err(|error| error.context(format!("cannot check `{}`", claim.label)))?;
+            let Some(published) = answer else {
+                self.findings.add(&claim.label, "the registry does not list this version");
+                continue;
+            };
+            compare(&claim, &published, &mut self.findings);
+            let hashes = [published.integrity, published.shasum].into_iter().flatten().collect();
+            self.promises.insert(claim.entry, Promise { label: claim.label, hashes });
+        }
+        Ok(())
+    }
+
+    pub fn is_published(&self, entry: &EntryId) -> bool {
+        self.promises.contains_key(entry)
+    }
+
+    /// Checks the downloads against the registries' hashes, and fails if anything was found.
+    pub fn conclude(
+        mut self,
+        archives: &BTreeMap<EntryId, Archive>,
+        lockfile: &InnerPath,
+    ) -> Result<()> {
+        for (entry, Promise { label, hashes }) in &self.promises {
+            let Some(archive) = archives.get(entry) else { continue };
+            let Some(actual) = &archive.facts.tarball else { continue };
+            if hashes.iter().find_map(|hash| hash.matches_hashes(actual)) == Some(false) {
+                self.findings.note(label, "the tarball does not match the registry's integrity");
+            }
+        }
+        self.findings.into_result(lockfile)
+    }
+}
+
+impl Findings {
+    /// Reports a fault in the lockfile.
+    pub fn add(&mut self, label: impl Display, finding: impl Into<String>) {
+        self.lockfile_is_wrong = true;
+        self.note(label, finding);
+    }
+
+    fn note(&mut self, label: impl Display, finding: impl Into<String>) {
+        self.by_label.entry(label.to_string()).or_default().push(finding.into());
+    }
+
+    /// Reports each name whose value differs between the lockfile and the package.
+    pub fn compare(
+        &mut self,
+        label: impl Display,
+        what: &str,
+        locked: &BTreeMap<String, String>,
+        published: &BTreeMap<String, String>,
+    ) {
+        let names: BTreeSet<_> = locked.keys().chain(published.keys()).collect();
+        for name in names {
+            if locked.get(name) != published.get(name) {
+                let locked = show(locked.get(name));
+                let published = show(published.get(name));
+                self.add(
+                    &label,
+                    format!(
+                        "{what} `{name}` is {locked} in the lockfile, {published} as published"
+                    ),
+                );
+            }
+        }
+    }
+
+    fn into_result(self, lockfile: &InnerPath) -> Result<()> {
+        if self.by_label.is_empty() {
+            return Ok(());
+        }
+        let mut lines = Vec::new();
+        for (label, findings) in &self.by_label {
+            for finding in findings {
+                lines.push(format!("`{label}`: {finding}"));
+            }
+        }
+        let kind =
+            if self.lockfile_is_wrong { Kind::LockfileInvalid } else { Kind::ChecksumMismatch };
+        let entries = count(self.by_label.len(), "entry", "entries");
+        Err(kind
+            .error(format!("hardened mode found {entries} of `{lockfile}` at odds with the registry"))
+            .items(lines)
+            .hint("find out who changed these entries; to renew one, delete it and run `yarn install`"))
+    }
+}
+
+fn show(value: Option<&String>) -> String {
+    match value {
+        Some(value) => format!("`{value}`"),
+        None => "absent".to_owned(),
+    }
+}

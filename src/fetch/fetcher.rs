@@ -1,0 +1,194 @@
+//! Takes an order through the store, the network and the workers.
+
+use std::convert::Infallible;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rustix::process::{Resource, getrlimit};
+
+use super::download::{Download, Pin};
+use super::location::Location;
+use super::slot::Slot;
+use crate::digest::Sha512;
+use crate::error::{IoContext, Kind, Result};
+use crate::inventory::{Archive, Supply};
+use crate::limits::Limits;
+use crate::net::{self, Client};
+use crate::request::Request;
+use crate::source::Source;
+use crate::store::{Facts, Store};
+use crate::workers::{Lane, Workers, blocking};
+
+/// The caller's display of how far the downloads have come.
+pub trait Progress {
+    fn start(&self, total: usize);
+    fn advance(&self);
+    fn finish(&self);
+}
+
+pub struct Order {
+    pub location: Location,
+    /// The tarball must match all of them.
+    pub pins: Vec<Pin>,
+    pub slot: Slot,
+}
+
+/// What a package manager did with a download.
+pub enum Conversion<Reason> {
+    /// It wrote the slot's file, which has this hash.
+    Made(Sha512),
+    Declined(Reason),
+}
+
+pub enum Outcome<Reason> {
+    Ready(Box<Archive>),
+    Declined(Reason),
+}
+
+pub struct Fetcher<'a> {
+    pub progress: &'a dyn Progress,
+    /// How many packages to have in flight at once.
+    pub concurrency: usize,
+    pub limits: Limits,
+    /// Whether the operator has listed the hosts that may be contacted.
+    pub has_host_list: bool,
+    /// A folder for work in progress, which goes away with the run.
+    pub work: PathBuf,
+    pub(super) client: Client,
+    store: Arc<Store>,
+    workers: Workers,
+}
+
+impl<'a> Fetcher<'a> {
+    pub fn new(
+        request: &Request,
+        source: &Source,
+        work: PathBuf,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
+        let Request { config, network, store, .. } = request;
+        if let Some(dir) = store {
+            Store::refuse_links_in(dir, source.root())?;
+        }
+        Ok(Self {
+            progress,
+            concurrency: config.concurrency.get().min(affordable_concurrency()),
+            limits: config.limits,
+            has_host_list: !config.allowed_hosts.is_empty(),
+            client: Client::new(network.access.clone(), config.timing, config.limits, work.clone()),
+            work,
+            store: Arc::new(Store::open(store.as_deref())),
+            workers: Workers::new(),
+        })
+    }
+
+    /// An empty folder for one project's slots.
+    pub fn new_folder(&self) -> Result<PathBuf> {
+        let folder = tempfile::tempdir_in(&self.work).at("create a folder in", &self.work)?;
+        Ok(folder.keep())
+    }
+
+    /// The tarball as it is.
+    pub async fn tarball(&self, order: Order) -> Result<Archive> {
+        let file = order.slot.file.clone();
+        let save = move |download: Download| {
+            download.packed.save(&file).at("write", &file)?;
+            Ok(Conversion::<Infallible>::Made(download.hashes.sha512))
+        };
+        let Outcome::Ready(archive) = self.converted(order, save).await?;
+        Ok(*archive)
+    }
+
+    /// What `convert` makes of the tarball. It runs on a worker.
+    pub async fn converted<Reason: Send + 'static>(
+        &self,
+        order: Order,
+        convert: impl FnOnce(Download) -> Result<Conversion<Reason>> + Send + 'static,
+    ) -> Result<Outcome<Reason>> {
+        let Order { location, pins, slot } = order;
+        if let Some(archive) = self.restore(&slot).await? {
+            return Ok(Outcome::Ready(archive.into()));
+        }
+
+        let store = self.store.clone();
+        let limits = self.limits;
+        let convert_and_keep = move |download: Download| {
+            let about = download.tarball.about(&limits);
+            let tarball = Some(download.hashes.clone());
+            match convert(download)? {
+                Conversion::Made(sha512) => {
+                    let facts = Facts { sha512, tarball, about };
+                    Ok(Outcome::Ready(slot.keep(&store, facts, Supply::Downloaded).into()))
+                }
+                Conversion::Declined(reason) => Ok(Outcome::Declined(reason)),
+            }
+        };
+        self.download(&location, pins, convert_and_keep).await
+    }
+
+    /// Downloads and checks a tarball, without the store, and hands it to `job` on a worker.
+    pub async fn download<T: Send + 'static>(
+        &self,
+        location: &Location,
+        pins: Vec<Pin>,
+        job: impl FnOnce(Download) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let packed = location.download(&self.client).await?;
+        let lane = Lane::for_size(packed.len());
+        let limits = self.limits;
+        let work = self.work.clone();
+        self.workers.run(lane, move || job(Download::check(packed, pins, &limits, &work)?)).await
+    }
+
+    /// `None` if the store has no sound copy.
+    pub async fn restore(&self, slot: &Slot) -> Result<Option<Archive>> {
+        if !slot.key.as_ref().is_some_and(|key| self.store.has(key)) {
+            return Ok(None);
+        }
+        let slot = slot.clone();
+        let store = self.store.clone();
+        self.workers.run(Lane::Restoring, move || slot.restore(&store)).await
+    }
+
+    /// Takes in an archive that is no download's own, such as a patched one. It must be verified.
+    pub async fn keep(&self, slot: Slot, facts: Facts, supply: Supply) -> Result<Archive> {
+        let store = self.store.clone();
+        blocking(move || Ok(slot.keep(&store, facts, supply))).await
+    }
+
+    /// Runs a package manager's own heavy work, in turn with ours.
+    pub async fn compute<T: Send + 'static>(
+        &self,
+        lane: Lane,
+        job: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.workers.run(lane, job).await
+    }
+
+    /// Names every package that could only come from a host that the operator has not allowed.
+    /// Each comes with its label.
+    pub fn refuse_unlisted_hosts(&self, packages: &[(String, Location)]) -> Result<()> {
+        let mut offenders = Vec::new();
+        for (label, location) in packages {
+            if !location.urls.iter().any(|url| self.client.may_contact(url))
+                && let Some(url) = location.urls.first()
+            {
+                offenders.push(format!("`{label}` from `{}`", net::host_and_port(url)));
+            }
+        }
+        if offenders.is_empty() {
+            return Ok(());
+        }
+        Err(Kind::Rejected
+            .error("these packages come from hosts that are not allowed")
+            .items(offenders)
+            .hint(net::ALLOW_HOST_HINT))
+    }
+}
+
+/// Each package in flight can hold a socket and a few files open.
+fn affordable_concurrency() -> usize {
+    const FILES_EACH: u64 = 8;
+    let Some(files) = getrlimit(Resource::Nofile).current else { return usize::MAX };
+    usize::try_from(files / FILES_EACH).unwrap_or(usize::MAX).max(1)
+}

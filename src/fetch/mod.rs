@@ -1,0 +1,23 @@
+//! The one way that bytes arrive.
+//!
+//! ```text
+//! order ─► in the store? ── yes ──────────────────────────────► archive
+//!               └── no ─► download ─► check ─► convert ─► keep ──┘
+//! ```
+//!
+//! A package manager says where a tarball is, what pins it, and how to convert it, if at all.
+//! `registry.rs` speaks a registry's protocol, and `audit.rs` is the comparison behind `--hardened`.
+
+mod audit;
+mod download;
+mod fetcher;
+mod location;
+mod registry;
+mod slot;
+
+pub use audit::{Audit, Claim, Findings};
+pub use download::{Download, Pin};
+pub use fetcher::{Conversion, Fetcher, Order, Outcome, Progress};
+pub use location::Location;
+pub use registry::{Published, Registry};
+pub use slot::Slot;

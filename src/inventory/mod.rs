@@ -1,0 +1,67 @@
+//! What a package manager returns, in terms that are the same for all of them.
+//!
+//! The SBOM (`describe.rs`) and the output (`deliver.rs`) are made from an inventory alone.
+
+mod deliver;
+mod describe;
+mod install_scripts;
+mod package;
+mod tally;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use self::describe::Provenance;
+pub use self::package::{Archive, Listing, Origin, Package, PackageId, Patch, Supply};
+pub use self::tally::Tally;
+pub use crate::output::record::LockfileSeal;
+
+use crate::digest::Sha512;
+use crate::output::environment::OUTPUT_DIR;
+use crate::package::{Ident, Version};
+use crate::source::InnerPath;
+
+#[derive(Default)]
+pub struct Inventory {
+    /// One for each project.
+    pub listings: Vec<Listing>,
+    /// The output's folders that must exist even if they stay empty.
+    pub folders: BTreeSet<InnerPath>,
+    /// The output's files that are not a package's archive.
+    pub files: Vec<LooseFile>,
+    pub tools: Vec<Tool>,
+    /// What the build must set. See [`in_output`] for a path.
+    pub variables: BTreeMap<String, String>,
+}
+
+pub struct LooseFile {
+    /// Where it belongs in the output.
+    pub target: InnerPath,
+    pub bytes: Vec<u8>,
+    /// What `verify` calls the package that it is a part of.
+    pub package: Option<String>,
+}
+
+/// A release of a package manager that the output ships.
+pub struct Tool {
+    pub name: &'static str,
+    /// What a registry calls it.
+    pub package: Ident,
+    pub version: Version,
+    pub sha512: Sha512,
+    pub license: &'static str,
+}
+
+impl Inventory {
+    pub fn merge(&mut self, other: Self) {
+        self.listings.extend(other.listings);
+        self.folders.extend(other.folders);
+        self.files.extend(other.files);
+        self.tools.extend(other.tools);
+        self.variables.extend(other.variables);
+    }
+}
+
+/// A variable's value for `path`, wherever the build finds the output.
+pub fn in_output(path: &str) -> String {
+    format!("{OUTPUT_DIR}/{path}")
+}

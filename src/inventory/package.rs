@@ -1,0 +1,111 @@
+//! One project's packages: where each came from, what it needs, and what was fetched for it.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use url::Url;
+
+use crate::net::RegistryUrl;
+use crate::output::record::LockfileSeal;
+use crate::source::InnerPath;
+use crate::store::Facts;
+use crate::table::{Edge, Id, Table};
+
+pub type PackageId = Id<Package>;
+
+pub struct Listing {
+    pub lockfile: InnerPath,
+    pub seal: LockfileSeal,
+    pub packages: Table<Package>,
+}
+
+pub struct Package {
+    /// As the lockfile names it.
+    pub label: String,
+    pub name: String,
+    pub version: Option<String>,
+    pub license: Option<String>,
+    pub origin: Origin,
+    pub development: bool,
+    /// Whether the lockfile holds its hash, where it has an archive.
+    pub pinned: bool,
+    /// It is for another platform.
+    pub skipped: bool,
+    /// What only this package manager has to say of it in the SBOM, as names and values.
+    pub properties: Vec<(&'static str, String)>,
+    pub archive: Option<Archive>,
+    pub dependencies: Vec<Edge<PackageId>>,
+}
+
+pub enum Origin {
+    /// The project's default registry.
+    Registry,
+    ScopeRegistry(RegistryUrl),
+    Url {
+        url: Url,
+        checksum: Option<String>,
+    },
+    /// `None` for a path inside another package's archive.
+    Local(Option<InnerPath>),
+    /// Another package under a second name or with patches. The SBOM lists only that one.
+    Derived {
+        base: PackageId,
+        patches: Vec<Patch>,
+    },
+}
+
+pub enum Patch {
+    InRepository(InnerPath),
+    InDependency(String),
+    /// It is part of the package manager, at `file` in the repository and revision `source`.
+    BuiltIn {
+        source: String,
+        file: String,
+    },
+}
+
+/// A verified file.
+#[derive(Clone)]
+pub struct Archive {
+    /// Where it is now.
+    pub file: PathBuf,
+    /// Where it belongs in the output.
+    pub target: InnerPath,
+    pub facts: Facts,
+    pub supply: Supply,
+}
+
+/// How an archive got here.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Supply {
+    Downloaded,
+    Store,
+    Patched,
+    /// With the name of the package manager.
+    MadeBy(&'static str),
+}
+
+impl Listing {
+    /// The package that `id` is derived from, through any number of steps; or else `id` itself.
+    pub fn base(&self, mut id: PackageId) -> PackageId {
+        while let Origin::Derived { base, .. } = self.packages[id].origin {
+            id = base;
+        }
+        id
+    }
+
+    pub fn archives(&self) -> impl Iterator<Item = (&Package, &Archive)> {
+        self.packages.values().filter_map(|package| Some((package, package.archive.as_ref()?)))
+    }
+}
+
+impl fmt::Display for Supply {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Downloaded => f.write_str("downloaded"),
+            Self::Store => f.write_str("from the store"),
+            Self::Patched => f.write_str("patched"),
+            Self::MadeBy(manager) => write!(f, "made by {manager}"),
+        }
+    }
+}

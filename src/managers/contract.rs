@@ -1,0 +1,43 @@
+//! What a package manager provides: a function from folders of the source to an inventory.
+//!
+//! It comes in two halves, so that every project is vetted before anything is downloaded.
+
+use futures_util::future::LocalBoxFuture;
+
+use crate::error::Result;
+use crate::fetch::Fetcher;
+use crate::inventory::{Inventory, LockfileSeal};
+use crate::request::Request;
+use crate::request::input::ProjectInput;
+use crate::source::{InnerPath, Source};
+
+/// What an `async fn` would return, if a `dyn` trait could have one.
+pub type Pending<'a, T> = LocalBoxFuture<'a, Result<T>>;
+
+pub trait Manager {
+    /// The `type` that selects it in `INPUT`.
+    fn input_type(&self) -> &'static str;
+
+    /// Every `deps/<name>` that it may fill. A fetch replaces these, and leaves the rest alone.
+    fn output_folders(&self) -> &'static [&'static str];
+
+    /// The names that its lockfiles have.
+    fn lockfile_names(&self) -> &'static [&'static str];
+
+    /// The seal that a fetch would now give this lockfile, for `verify --source`.
+    fn seal(&self, source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal>;
+
+    /// Reads all of the request's `projects` that have its type, and refuses what cannot be
+    /// fetched safely. It downloads nothing.
+    fn read_and_vet<'a>(
+        &self,
+        source: &'a Source,
+        projects: Vec<&'a ProjectInput>,
+        request: &'a Request,
+    ) -> Pending<'a, Box<dyn Plan + 'a>>;
+}
+
+/// One manager's projects, vetted and ready to fetch.
+pub trait Plan {
+    fn fetch<'a>(&'a self, fetcher: &'a Fetcher<'a>) -> Pending<'a, Inventory>;
+}

@@ -1,0 +1,166 @@
+//! Hardened mode: checks that each entry is what Yarn would have written, given the registry.
+//!
+//! Patches, workspaces and local folders need no check here: Yarn works those out afresh on every
+//! install, and fails if the lockfile says otherwise. Yarn 3 does not for a local tarball.
+
+mod manifest;
+
+use std::collections::BTreeMap;
+
+use url::Url;
+
+use self::manifest::Found;
+use super::locator::{Locator, PathProtocol, Reference, Wish};
+use super::lockfile::{Entry, EntryId, Lockfile};
+use super::settings::Defaults;
+use super::{Project, archive};
+use crate::error::Result;
+use crate::fetch::{Audit, Claim, Fetcher, Findings, Published};
+use crate::inventory::Archive;
+use crate::limits::Limits;
+use crate::package::{Range, split_descriptor};
+
+/// The fields of an entry that restate its package's manifest.
+const FROM_MANIFEST: [&str; 8] = [
+    "bin",
+    "conditions",
+    "dependencies",
+    "dependenciesMeta",
+    "linkType",
+    "peerDependencies",
+    "peerDependenciesMeta",
+    "version",
+];
+
+pub async fn if_hardened(
+    project: &Project,
+    defaults: &Defaults,
+    fetcher: &Fetcher<'_>,
+) -> Result<Option<Audit<EntryId>>> {
+    if !project.terms.hardened {
+        return Ok(None);
+    }
+    let lockfile = &project.lockfile;
+    let mut audit = Audit::new();
+    let mut claims = Vec::new();
+    for (id, entry) in lockfile.entries.rows() {
+        let Locator { ident, kind, .. } = &entry.locator;
+        check_descriptors(entry, &mut audit.findings);
+        match kind {
+            Reference::Npm { version, .. } => claims.push(Claim {
+                entry: id,
+                label: entry.locator.to_string(),
+                registry: project.registries.choose(ident, defaults)?.registry,
+                ident: ident.clone(),
+                version: version.clone(),
+            }),
+            Reference::Jsr { .. } => check_jsr(id, lockfile, &mut audit.findings),
+            _ => {}
+        }
+    }
+    let compare = |claim: &Claim<EntryId>, published: &Published, findings: &mut Findings| {
+        let entry = &lockfile.entries[claim.entry];
+        check_archive_url(entry, claim, published, findings);
+        manifest::compare(
+            entry,
+            &published.manifest,
+            Found::InRegistry,
+            lockfile.version,
+            findings,
+        );
+    };
+    audit.look_up(fetcher, claims, compare).await?;
+    Ok(Some(audit))
+}
+
+/// Adds what only the downloads can show.
+pub fn conclude(
+    mut audit: Audit<EntryId>,
+    project: &Project,
+    archives: &BTreeMap<EntryId, Archive>,
+    limits: &Limits,
+) -> Result<()> {
+    let lockfile = &project.lockfile;
+    for (id, archive) in archives {
+        let entry = &lockfile.entries[*id];
+        let is_tarball = match &entry.locator.kind {
+            Reference::Tarball { .. } => true,
+            Reference::Path(path) => path.protocol == PathProtocol::FileTarball,
+            _ => false,
+        };
+        // No registry describes such a package, but its own manifest does.
+        if is_tarball {
+            let own = archive::inspect(&archive.file, &entry.locator.ident, limits)?.manifest;
+            manifest::compare(entry, &own, Found::InTarball, lockfile.version, &mut audit.findings);
+        }
+    }
+    audit.conclude(archives, &project.detected.lockfile.path)
+}
+
+fn check_descriptors(entry: &Entry, findings: &mut Findings) {
+    for descriptor in &entry.descriptors {
+        if !fits(descriptor, &entry.locator) {
+            findings.add(&entry.locator, format!("it is no valid resolution of `{descriptor}`"));
+        }
+    }
+}
+
+fn check_jsr(id: EntryId, lockfile: &Lockfile, findings: &mut Findings) {
+    let entry = &lockfile.entries[id];
+    let restates = |base: EntryId| {
+        let base = &lockfile.entries[base];
+        FROM_MANIFEST.iter().all(|field| base.fields.get(field) == entry.fields.get(field))
+    };
+    if !lockfile.base_of(id).is_some_and(restates) {
+        findings.add(&entry.locator, "it differs from the `@jsr` entry that it stands for");
+    }
+}
+
+fn check_archive_url(
+    entry: &Entry,
+    claim: &Claim<EntryId>,
+    published: &Published,
+    findings: &mut Findings,
+) {
+    let Reference::Npm { archive_url: Some(url), .. } = &entry.locator.kind else { return };
+    let mut honest = claim.registry.tarball_urls(&claim.ident, &claim.version);
+    honest.extend(published.tarball.clone());
+
+    let plain = |url: &Url| url.as_str().replace("%2f", "/").replace("%2F", "/");
+    if !honest.iter().any(|honest| plain(honest) == plain(url)) {
+        let given = published.tarball.as_ref().map_or("none", Url::as_str);
+        findings.add(
+            &entry.locator,
+            format!("`__archiveUrl` is `{url}`, but the registry gives `{given}`"),
+        );
+    }
+}
+
+/// Whether `locator` is something that `descriptor` could have resolved to.
+fn fits(descriptor: &str, locator: &Locator) -> bool {
+    let Some((name, range)) = split_descriptor(descriptor) else { return false };
+    let (protocol, version) = match &locator.kind {
+        Reference::Npm { version, .. } => ("npm:", version),
+        Reference::Jsr { version } => ("jsr:", version),
+        Reference::Tarball { .. } => return descriptor == locator.to_string(),
+        Reference::Workspace { .. } => {
+            return name == locator.ident.as_str()
+                || range.starts_with("workspace:")
+                || range.starts_with("npm:");
+        }
+        Reference::Patch { .. } => return matches!(Wish::parse(range), Ok(Wish::Patch(..))),
+        Reference::Path(locked) => {
+            return matches!(Wish::parse(range), Ok(Wish::Path(asked)) if asked == *locked);
+        }
+        Reference::Git => return matches!(Wish::parse(range), Ok(Wish::Git)),
+        Reference::Exec => return false,
+    };
+    let range = match range.strip_prefix(protocol) {
+        Some(range) => range,
+        None if range.contains(':') => return false,
+        None => range,
+    };
+    let range = range.split("::").next().unwrap_or(range);
+    let (name, range) = split_descriptor(range).unwrap_or((name, range));
+    name == locator.ident.as_str() && Range::could_resolve_to(range, version)
+}

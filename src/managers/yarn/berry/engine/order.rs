@@ -1,0 +1,100 @@
+//! Where an entry's tarball comes from, what vouches for it, and where its zip goes.
+
+use super::Engine;
+use crate::error::{Kind, Result};
+use crate::fetch::{Location, Order, Pin, Slot};
+use crate::managers::yarn::berry::CACHE;
+use crate::managers::yarn::berry::locator::{Locator, Reference};
+use crate::managers::yarn::berry::lockfile::EntryId;
+use crate::managers::yarn::berry::settings::Choice;
+use crate::managers::yarn::refusals;
+use crate::package::{Ident, Integrity};
+use crate::source::InnerPath;
+use crate::store::Key;
+
+impl Engine<'_> {
+    /// `yarn.lock` pins the zip, so the order itself has a pin only if that one is missing.
+    pub(super) async fn order(&self, id: EntryId) -> Result<Order> {
+        let entry = self.entry(id);
+        let location = self.locate(id)?;
+        let mut pins = Vec::new();
+        let vouched = if let Some(hash) = entry.hash() {
+            Some(hash.to_string())
+        } else if let Some(integrity) = self.ask_registry_for_hash(id).await? {
+            pins.push(Pin::from_registry(integrity.clone()));
+            Some(integrity.to_string())
+        } else {
+            None
+        };
+        // An entry with no conditions has been refused or warned of already.
+        if vouched.is_none() && entry.conditions.is_some() {
+            let label = format!("`{}`, and no registry gives a hash for it", entry.locator);
+            refusals::unpinned(
+                vec![label],
+                &self.project.detected.lockfile.path,
+                self.project.terms.mode,
+            )?;
+        }
+
+        let cache_key = &self.project.options.cache_key;
+        let format = format!("{} {:?}", cache_key.is_yarn_4, cache_key.compression);
+        let name = entry.locator.ident.as_str();
+        let key =
+            vouched.map(|hash| Key::new(&["zip", &format, name, &location.identity(), &hash]));
+        Ok(Order { location, pins, slot: self.slot(id, key) })
+    }
+
+    pub(super) fn slot(&self, id: EntryId, key: Option<Key>) -> Slot {
+        let name = self.file_name(id);
+        Slot {
+            file: self.exchange.ours.join(&name),
+            target: InnerPath::root().child(CACHE).child(&name),
+            key,
+        }
+    }
+
+    pub(super) fn registry(&self, ident: &Ident) -> Result<Choice> {
+        self.project.registries.choose(ident, self.defaults)
+    }
+
+    pub(super) fn refuse_unlisted_hosts(&self, remote: &[EntryId]) -> Result<()> {
+        if !self.fetcher.has_host_list {
+            return Ok(());
+        }
+        let mut packages = Vec::new();
+        for &id in remote {
+            packages.push((self.entry(id).locator.to_string(), self.locate(id)?));
+        }
+        self.fetcher.refuse_unlisted_hosts(&packages)
+    }
+
+    fn locate(&self, id: EntryId) -> Result<Location> {
+        let Locator { ident, kind, .. } = &self.entry(id).locator;
+        match kind {
+            Reference::Npm { version, archive_url } => {
+                let Choice { registry, is_operators, .. } = self.registry(ident)?;
+                let conventional = registry.tarball_urls(ident, version);
+                let urls = match archive_url {
+                    None => conventional,
+                    // The lockfile may name a host that only the operator's mirror can reach.
+                    Some(url) if is_operators && url.origin() != registry.url.as_url().origin() => {
+                        [conventional, vec![url.clone()]].concat()
+                    }
+                    Some(url) => vec![url.clone()],
+                };
+                Ok(registry.locate(urls))
+            }
+            Reference::Tarball { url } => {
+                let rules = self.project.registries.rules.clone();
+                Ok(Location { urls: vec![url.clone()], registry: None, credential: None, rules })
+            }
+            _ => Err(Kind::Unexpected.error("it is not a remote package")),
+        }
+    }
+
+    async fn ask_registry_for_hash(&self, id: EntryId) -> Result<Option<Integrity>> {
+        let Locator { ident, kind, .. } = &self.entry(id).locator;
+        let Reference::Npm { version, .. } = kind else { return Ok(None) };
+        self.registry(ident)?.registry.integrity(self.fetcher, ident, version).await
+    }
+}

@@ -1,0 +1,70 @@
+//! Makes a patched package's zip out of its base's.
+
+use super::{Engine, accept};
+use crate::error::Result;
+use crate::inventory::{Archive, Supply};
+use crate::managers::yarn::berry::archive;
+use crate::managers::yarn::berry::locator::{PatchSource, Patches, Reference};
+use crate::managers::yarn::berry::lockfile::EntryId;
+use crate::managers::yarn::berry::places::Places;
+use crate::store::{Facts, Key};
+use crate::workers::Lane;
+
+impl Engine<'_> {
+    /// `None` if the patch is left to Yarn, as any is whose result we could not check.
+    pub(super) async fn patch(&self, id: EntryId, base: &Archive) -> Result<Option<Archive>> {
+        let entry = self.entry(id);
+        let Reference::Patch { base: base_locator, patches, version } = &entry.locator.kind else {
+            return Ok(None);
+        };
+        let Some(checksum) = entry.hash() else { return Ok(None) };
+        let slot = self.slot(id, self.patch_key(id));
+        // The store knows a patched zip by its checksum alone, which an edit could have swapped.
+        if !self.project.terms.hardened
+            && let Some(archive) = self.fetcher.restore(&slot).await?
+        {
+            return Ok(Some(archive));
+        }
+        let Some(texts) = self.patch_texts(patches).await? else { return Ok(None) };
+
+        let recipe = self.recipe(id);
+        let base_file = base.file.clone();
+        let base_ident = base_locator.ident.clone();
+        let version = version.clone();
+        let apply = move || {
+            let made = archive::patch(&base_file, &base_ident, &texts, version.as_ref(), &recipe)?;
+            accept(made, Some(checksum), &recipe)
+        };
+        let Some(sha512) = self.fetcher.compute(Lane::Large, apply).await? else { return Ok(None) };
+        let facts = Facts { sha512, tarball: None, about: base.facts.about.clone() };
+        Ok(Some(self.fetcher.keep(slot, facts, Supply::Patched).await?))
+    }
+
+    /// `None` unless the entry is a patch with a checksum.
+    pub(super) fn patch_key(&self, id: EntryId) -> Option<Key> {
+        let entry = self.entry(id);
+        let Reference::Patch { .. } = entry.locator.kind else { return None };
+        Some(Key::new(&["patched", &entry.hash()?.to_string()]))
+    }
+
+    /// `None` if we cannot read them all.
+    async fn patch_texts(&self, patches: &Patches) -> Result<Option<Vec<String>>> {
+        let places = Places { source: self.source, project: &self.project.detected.folder };
+        let mut texts = Vec::new();
+        for patch in patches.sources(self.project.dialect()) {
+            let text = if let PatchSource::BuiltIn(name) = &patch {
+                self.yarn.builtin_patch(name).await.map(str::to_owned)
+            } else if let Some(path) =
+                places.of_patch(&patch, patches, places.project, "a patch")?
+            {
+                let bytes = self.source.read(&path, self.source.limits.file_size)?;
+                bytes.and_then(|bytes| String::from_utf8(bytes).ok())
+            } else {
+                None
+            };
+            let Some(text) = text else { return Ok(None) };
+            texts.push(text);
+        }
+        Ok(Some(texts))
+    }
+}

@@ -1,0 +1,73 @@
+//! Finds where the paths in a locator lead, and refuses any that leaves the source.
+
+use super::locator::{Locator, PatchSource, Patches, PathProtocol, Reference};
+use crate::error::Result;
+use crate::source::{InnerPath, Source};
+
+#[derive(Clone, Copy)]
+pub struct Places<'a> {
+    pub source: &'a Source,
+    pub project: &'a InnerPath,
+}
+
+impl Places<'_> {
+    /// The file or folder that a local package is; `None` for any other.
+    pub fn of(self, locator: &Locator) -> Result<Option<InnerPath>> {
+        let subject = format!("`{locator}`");
+        match &locator.kind {
+            Reference::Workspace { path } => {
+                self.source.confine(self.project, path, &subject).map(Some)
+            }
+            Reference::Path(path) => {
+                self.resolve(&path.path, path.parent.as_deref(), self.project, &subject)
+            }
+            Reference::Npm { .. }
+            | Reference::Jsr { .. }
+            | Reference::Tarball { .. }
+            | Reference::Patch { .. }
+            | Reference::Git
+            | Reference::Exec => Ok(None),
+        }
+    }
+
+    /// `None` for a built-in patch, or one inside a dependency's archive.
+    pub fn of_patch(
+        self,
+        file: &PatchSource,
+        patches: &Patches,
+        base: &InnerPath,
+        subject: &str,
+    ) -> Result<Option<InnerPath>> {
+        match file {
+            PatchSource::BuiltIn(_) => Ok(None),
+            PatchSource::InProject(path) => {
+                self.source.confine(self.project, path, subject).map(Some)
+            }
+            PatchSource::InParent(path) => {
+                self.resolve(path, patches.parent.as_deref(), base, subject)
+            }
+        }
+    }
+
+    /// Against `parent` if there is one, or else `base`. `None` if the parent is an archive.
+    pub fn resolve(
+        self,
+        path: &str,
+        parent: Option<&Locator>,
+        base: &InnerPath,
+        subject: &str,
+    ) -> Result<Option<InnerPath>> {
+        let base = match parent {
+            Some(parent) if !path.starts_with('/') => match self.of(parent)? {
+                Some(folder) if !is_tarball(parent) => folder,
+                _ => return Ok(None),
+            },
+            _ => base.clone(),
+        };
+        self.source.confine(&base, path, subject).map(Some)
+    }
+}
+
+fn is_tarball(locator: &Locator) -> bool {
+    matches!(&locator.kind, Reference::Path(path) if path.protocol == PathProtocol::FileTarball)
+}

@@ -1,0 +1,103 @@
+//! All the Yarn projects of one request, which share an output and its variables.
+
+use std::collections::BTreeMap;
+
+use super::detection::Detected;
+use super::project::Project;
+use super::{classic, variables};
+use crate::error::Result;
+use crate::fetch::Fetcher;
+use crate::inventory::Inventory;
+use crate::managers::contract::{Pending, Plan};
+use crate::request::Request;
+use crate::request::input::ProjectInput;
+use crate::source::{InnerPath, Source};
+use crate::toolchain::{self, Toolbox};
+
+pub struct YarnPlan<'a> {
+    source: &'a Source,
+    toolbox: Toolbox<'a>,
+    projects: Vec<Project>,
+    variables: BTreeMap<String, String>,
+    ships_toolchain: bool,
+}
+
+impl<'a> YarnPlan<'a> {
+    pub async fn new(
+        source: &'a Source,
+        inputs: &[&ProjectInput],
+        request: &'a Request,
+    ) -> Result<Self> {
+        let mut projects = Vec::new();
+        for input in inputs {
+            projects.push(Project::read(source, input, request).await?);
+        }
+        vet_together(&projects)?;
+        Ok(Self {
+            source,
+            toolbox: Toolbox::new(request),
+            variables: variables::for_build(&projects, source, &request.job.output),
+            projects,
+            ships_toolchain: request.job.ship_toolchain,
+        })
+    }
+
+    async fn fetch_all(&self, fetcher: &Fetcher<'_>) -> Result<Inventory> {
+        let mut inventory = Inventory { variables: self.variables.clone(), ..Inventory::default() };
+        for project in &self.projects {
+            self.fetch_one(project, fetcher, &mut inventory).await?;
+        }
+        if self.ships_toolchain {
+            let releases: Vec<_> =
+                self.projects.iter().map(|project| &project.detected().release).collect();
+            toolchain::ship_launcher(&releases, &mut inventory);
+        }
+        Ok(inventory)
+    }
+
+    async fn fetch_one(
+        &self,
+        project: &Project,
+        fetcher: &Fetcher<'_>,
+        inventory: &mut Inventory,
+    ) -> Result<()> {
+        let Detected { folder, release, .. } = project.detected();
+        tracing::info!("fetching for `{folder}` (Yarn {})", release.version);
+        match project {
+            Project::Berry(project) => {
+                let tools = project.tools(&self.toolbox, fetcher).await?;
+                inventory.listings.push(project.fetch(self.source, &tools, fetcher).await?);
+                inventory.folders.extend(project.output_folders());
+                if self.ships_toolchain {
+                    tools.yarn.ship(inventory)?;
+                }
+            }
+            Project::Classic(project) => {
+                if self.ships_toolchain {
+                    self.toolbox.yarn(release, fetcher).await?.ship(inventory)?;
+                }
+                inventory.listings.push(project.fetch(self.source, &self.toolbox, fetcher).await?);
+                inventory.folders.insert(InnerPath::root().child(classic::MIRROR));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Plan for YarnPlan<'_> {
+    fn fetch<'a>(&'a self, fetcher: &'a Fetcher<'a>) -> Pending<'a, Inventory> {
+        Box::pin(self.fetch_all(fetcher))
+    }
+}
+
+/// Refuses projects that are fine alone, but cannot share one output.
+fn vet_together(projects: &[Project]) -> Result<()> {
+    let classics: Vec<_> = projects.iter().filter_map(Project::as_classic).collect();
+    let has_berry = classics.len() < projects.len();
+    if has_berry {
+        for project in &classics {
+            project.refuse_if_it_names_a_mirror()?;
+        }
+    }
+    classic::refuse_collisions(&classics)
+}

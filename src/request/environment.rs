@@ -1,0 +1,53 @@
+//! The operator's environment variables. They are read here, once, and passed to what needs them.
+
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
+
+#[derive(Clone)]
+pub struct Environment(BTreeMap<OsString, OsString>);
+
+impl Environment {
+    #[expect(clippy::disallowed_methods, reason = "this is the one place that may")]
+    pub fn of_process() -> Self {
+        Self(std::env::vars_os().collect())
+    }
+
+    /// An empty variable counts as unset.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.get_even_if_empty(name).filter(|value| !value.is_empty())
+    }
+
+    pub fn get_even_if_empty(&self, name: &str) -> Option<&str> {
+        self.0.get(OsStr::new(name))?.to_str()
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = (&OsString, &OsString)> {
+        self.0.iter()
+    }
+
+    pub fn path(&self, name: &str) -> Option<PathBuf> {
+        self.get(name).map(PathBuf::from)
+    }
+
+    /// `None` for a user who has no home.
+    pub fn in_home(&self, path: &str) -> Option<PathBuf> {
+        Some(self.path("HOME")?.join(path))
+    }
+
+    pub fn user_cache(&self) -> Option<PathBuf> {
+        self.path("XDG_CACHE_HOME").or_else(|| self.in_home(".cache"))
+    }
+
+    /// The folders of a variable such as `PATH`. A relative one would be looked up among the
+    /// repository's files, so it is left out.
+    pub fn absolute_folders(&self, name: &str) -> Option<Vec<PathBuf>> {
+        let value = self.0.get(OsStr::new(name))?;
+        Some(std::env::split_paths(value).filter(|folder| folder.is_absolute()).collect())
+    }
+
+    pub fn find_program(&self, name: &str) -> Option<PathBuf> {
+        let folders = std::env::join_paths(self.absolute_folders("PATH")?).ok()?;
+        which::which_in_global(name, Some(folders)).ok()?.next()
+    }
+}

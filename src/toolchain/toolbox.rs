@@ -1,0 +1,70 @@
+//! Gets a release by the first way that works: Corepack's cache, Corepack, or a plain download.
+
+use std::process::Stdio;
+
+use tokio::process::Command;
+
+use super::corepack::Corepack;
+use super::download;
+use super::node::Node;
+use super::release::{Release, Toolchain};
+use crate::error::{Kind, Result};
+use crate::fetch::Fetcher;
+use crate::net::RegistryUrl;
+use crate::request::{Environment, Request};
+use crate::scratch::Scratch;
+
+/// The programs on the operator's machine, and the registry that they chose for the rest.
+pub struct Toolbox<'a> {
+    environment: &'a Environment,
+    registry: Option<&'a RegistryUrl>,
+    corepack: Corepack<'a>,
+}
+
+impl<'a> Toolbox<'a> {
+    pub fn new(request: &'a Request) -> Self {
+        let environment = &request.environment;
+        let registry = request.network.toolchain_registry();
+        let corepack = Corepack { environment, config: &request.config, registry };
+        Self { environment, registry, corepack }
+    }
+
+    pub async fn node(&self) -> Result<Node> {
+        Node::find(self.environment).await
+    }
+
+    pub async fn yarn(&self, release: &Release, fetcher: &Fetcher<'_>) -> Result<Toolchain> {
+        match self.corepack.obtain(release).await {
+            Ok(Some(toolchain)) => return Ok(toolchain),
+            Ok(None) => {}
+            Err(failure) if failure.kind() == Kind::Download && self.corepack.may_be_bypassed() => {
+                tracing::debug!("downloading Yarn without Corepack: {failure}");
+            }
+            Err(failure) => return Err(failure),
+        }
+        let registry = match self.registry {
+            Some(registry) => registry.clone(),
+            None => self.npm_registry().await?,
+        };
+        download::from_registry(release, registry, fetcher).await
+    }
+
+    /// The registry that the operator's npm is set to.
+    pub async fn npm_registry(&self) -> Result<RegistryUrl> {
+        let unknown = || {
+            Kind::MissingExecutable
+                .error("no registry is named, and there is no working `npm` to ask for one")
+                .hint("pass `--registry`, or install npm")
+        };
+        // Anywhere else, npm could read the repository's `.npmrc`.
+        let neutral = Scratch::new()?;
+        let mut npm = Command::new(self.environment.find_program("npm").ok_or_else(unknown)?);
+        npm.args(["config", "get", "registry", "--global", "--no-update-notifier"]);
+        npm.current_dir(neutral.path()).stdin(Stdio::null()).kill_on_drop(true);
+
+        let output = npm.output().await.map_err(|_| unknown())?;
+        let answer = String::from_utf8_lossy(&output.stdout);
+        let (url, _) = RegistryUrl::with_login(&answer, "npm").map_err(|_| unknown())?;
+        Ok(url)
+    }
+}

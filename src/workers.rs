@@ -1,0 +1,70 @@
+//! Runs hashing, compressing and copying off the event loop, no more at once than there are cores.
+
+use std::num::NonZeroUsize;
+
+use tokio::sync::Semaphore;
+
+use crate::error::{Kind, Result};
+
+/// Each lane has its own queue, so that a large job never waits behind a thousand small ones and
+/// then ends the run alone.
+#[derive(Clone, Copy)]
+pub enum Lane {
+    Small,
+    Large,
+    /// Copies out of the store.
+    Restoring,
+}
+
+impl Lane {
+    pub fn for_size(bytes: u64) -> Self {
+        const LARGE: u64 = 1 << 20;
+        if bytes >= LARGE { Self::Large } else { Self::Small }
+    }
+}
+
+pub struct Workers {
+    small: Semaphore,
+    large: Semaphore,
+    restoring: Semaphore,
+}
+
+impl Workers {
+    pub fn new() -> Self {
+        Self {
+            small: Semaphore::new(cores()),
+            // A large job spreads its own work over the cores, so two at a time keep them all busy.
+            large: Semaphore::new(cores().min(2)),
+            // With a warm store Yarn's one thread is the slowest part, so leave it a core.
+            restoring: Semaphore::new((cores() - 1).max(1)),
+        }
+    }
+
+    pub async fn run<T: Send + 'static>(
+        &self,
+        lane: Lane,
+        job: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let turns = match lane {
+            Lane::Small => &self.small,
+            Lane::Large => &self.large,
+            Lane::Restoring => &self.restoring,
+        };
+        let _turn = turns.acquire().await;
+        blocking(job).await
+    }
+}
+
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
+}
+
+/// Runs `job` on a thread of its own, at once.
+pub async fn blocking<T: Send + 'static>(
+    job: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    match tokio::task::spawn_blocking(job).await {
+        Ok(outcome) => outcome,
+        Err(cause) => Err(Kind::Unexpected.error("a worker thread failed").cause(cause)),
+    }
+}
