@@ -5,7 +5,7 @@
 //!            └──── one package manager ────┘       └─── shared, and blind to managers ───┘
 //! ```
 //!
-//! Every project is vetted before anything is downloaded, and only the last step changes the output.
+//! Every project is vetted before anything is downloaded. Only the last step changes the output.
 
 use crate::error::Result;
 use crate::fetch::{Fetcher, Progress};

@@ -1,4 +1,4 @@
-//! Checks a downloaded tarball against its hashes and the limits. Nothing else gets to read it first.
+//! Checks a downloaded tarball against its hashes and the limits. Nothing reads it before that.
 
 use std::path::Path;
 

@@ -6,7 +6,7 @@
 //! ```
 //!
 //! A package manager says where a tarball is, what pins it, and how to convert it, if at all.
-//! `registry.rs` speaks a registry's protocol, and `audit.rs` is the comparison behind `--hardened`.
+//! `registry.rs` speaks a registry's protocol. `audit.rs` is the comparison behind `--hardened`.
 
 mod audit;
 mod download;

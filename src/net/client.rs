@@ -76,13 +76,10 @@ impl Client {
 
         let mut tries = 1;
         let retrying = self.attempt_until_lasting(get, &trust, &mut tries);
-        let mut fault = match timeout(self.timing.total, retrying).await {
-            Ok(Ok(body)) => return Ok(body),
-            Ok(Err(fault)) => fault,
-            Err(_) => {
-                let cause = format!("it did not finish in {:?}", self.timing.total);
-                Fault::lasting(cause, "check the server, or raise `http.total_timeout`")
-            }
+        let outcome = timeout(self.timing.total, retrying).await;
+        let mut fault = match outcome.unwrap_or_else(|_| Err(self.overdue())) {
+            Ok(body) => return Ok(body),
+            Err(fault) => fault,
         };
         let tries = if tries > 1 { format!(" in {tries} tries") } else { String::new() };
         fault.error = fault.error.context(format!("cannot get `{}`{tries}", get.url));
@@ -152,9 +149,12 @@ impl Client {
         get: Get<'_>,
     ) -> Result<Response, Fault> {
         self.operator.check_hosts(url, transport)?;
-        if url.scheme() != "https"
-            && !(url.scheme() == "http" && self.operator.allows_plain_http(url, get.rules))
-        {
+        let is_allowed = match url.scheme() {
+            "https" => true,
+            "http" => self.operator.allows_plain_http(url, get.rules),
+            _ => false,
+        };
+        if !is_allowed {
             return Err(Fault::lasting(
                 format!("`{url}` does not use HTTPS"),
                 "use HTTPS, or list the host in `unsafeHttpWhitelist`",
@@ -203,7 +203,8 @@ impl Client {
         let subject = || "the download's size".to_owned();
         limit.check(response.content_length().unwrap_or(0), subject)?;
         let mut body = Spool::new(IN_MEMORY, &self.overflow);
-        let (mut deadline, mut progress) = (Instant::now() + self.timing.read, 0);
+        let mut deadline = Instant::now() + self.timing.read;
+        let mut progress = 0;
         loop {
             let chunk = timeout_at(deadline, response.chunk()).await.map_err(|_| self.stalled())?;
             let Some(chunk) = chunk.map_err(|error| Fault::of_connection(&error, None))? else {
@@ -226,6 +227,11 @@ impl Client {
             )),
             Some(_) => Ok(body),
         }
+    }
+
+    fn overdue(&self) -> Fault {
+        let cause = format!("it did not finish in {:?}", self.timing.total);
+        Fault::lasting(cause, "check the server, or raise `http.total_timeout`")
     }
 
     fn stalled(&self) -> Fault {

@@ -39,7 +39,7 @@ impl ProjectRules {
         rule.map_or(&self.default, |rule| &rule.transport)
     }
 
-    /// Tells apart projects for which one URL could give different bytes. It is part of the store's keys.
+    /// Tells apart, in the store's keys, projects for which one URL could give different bytes.
     pub fn fingerprint(&self) -> String {
         let transports = self.by_host.iter().map(|rule| &rule.transport).chain([&self.default]);
         let mut trust = Vec::new();

@@ -142,7 +142,8 @@ pub struct TarballHashes {
 
 impl TarballHashes {
     pub fn of(tarball: &Spool) -> io::Result<Self> {
-        let (mut sha512, mut sha1) = (sha2::Sha512::new(), sha1::Sha1::new());
+        let mut sha512 = sha2::Sha512::new();
+        let mut sha1 = sha1::Sha1::new();
         tarball.visit(tarball.all(), |piece| {
             sha512.update(piece);
             sha1.update(piece);

@@ -67,7 +67,8 @@ impl Source {
     pub fn follow(&self, path: &InnerPath) -> Result<InnerPath> {
         let mut pending: Vec<String> = path.parts().map(str::to_owned).collect();
         pending.reverse();
-        let (mut real, mut links) = (InnerPath::root(), Vec::new());
+        let mut real = InnerPath::root();
+        let mut links = Vec::new();
         while let Some(part) = pending.pop() {
             let leads_out = |links: &[InnerPath]| {
                 let link = links.last().unwrap_or(path);

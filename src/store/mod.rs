@@ -177,7 +177,8 @@ mod tests {
     /// Spelt out, so that a change to the format fails here and gets a new version.
     #[test]
     fn an_entry_of_version_1_can_be_read() {
-        let (dir, hash) = (tempfile::tempdir().unwrap(), Sha512::of("archive"));
+        let dir = tempfile::tempdir().unwrap();
+        let hash = Sha512::of("archive");
         let key = "b5e02f186c418aa4d0c700c67e68b5e88f47ac4b27f72f2402797eb4ef9815bb";
         let json = format!(
             r#"{{"sha512":"{hash}","tarball":{{"sha512":"{hash}","sha1":"00"}},"about":{{"name":"a",

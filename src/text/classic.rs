@@ -32,7 +32,8 @@ pub fn parse(document: &Document, limits: &Limits) -> Result<Node> {
 
 pub fn blocks(document: &Document, limits: &Limits) -> Result<Vec<Block>> {
     let subject = || format!("`{}`", document.name);
-    let (mut lines, mut keys) = (Vec::new(), 0);
+    let mut lines = Vec::new();
+    let mut keys = 0;
     for (index, text) in document.text.lines().enumerate() {
         let line = read_line(index + 1, text).map_err(|why| document.fault_at(index + 1, why))?;
         if let Some(line) = line {

@@ -2,6 +2,7 @@
 
 pub mod classic;
 mod document;
+pub mod ini;
 mod node;
 pub mod yaml;
 

@@ -21,6 +21,24 @@ impl Node {
         }
     }
 
+    /// The value under a key of several parts, such as `["npmScopes", "acme"]`.
+    pub fn at(&self, key: &[&str]) -> &Self {
+        let mut node = self;
+        for part in key {
+            node = node.get(part);
+        }
+        node
+    }
+
+    /// The maps that have this value at `key`, and nothing else.
+    pub fn under(self, key: &[&str]) -> Self {
+        let mut node = self;
+        for &part in key.iter().rev() {
+            node = Self::Map(BTreeMap::from([(part.to_owned(), node)]));
+        }
+        node
+    }
+
     pub fn is_empty(&self) -> bool {
         *self == Self::Empty
     }

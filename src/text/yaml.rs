@@ -59,7 +59,10 @@ fn is_indented_with_tab(text: &str, line: usize) -> bool {
 
 /// The parser holds every event in memory before we see the first, so estimate from the bytes.
 fn check_before_scanning(text: &str, limits: &Limits) -> Result<(), Limit> {
-    let (mut depth, mut brackets, mut separators, mut previous) = (0_u64, 0_u64, 0_u64, 0);
+    let mut depth = 0_u64;
+    let mut brackets = 0_u64;
+    let mut separators = 0_u64;
+    let mut previous = 0;
     for byte in text.bytes() {
         match byte {
             b'[' | b'{' => {

@@ -1,6 +1,6 @@
 //! Arranges the graph as nested folders, which is how `bun.lock` records its edges.
 //!
-//! Bun finds a dependency of the key `a/b` as Node would: at `a/b/name`, then `a/name`, then `name`.
+//! Bun finds a dependency of the key `a/b` like Node: at `a/b/name`, then `a/name`, then `name`.
 //! It hoists afresh when it installs, so any layout will do in which each lookup is right.
 
 use std::collections::{BTreeMap, VecDeque};

@@ -75,7 +75,8 @@ impl Resolution {
     }
 
     fn git(entry: &Entry) -> Result<Self> {
-        let (reference, label) = (&entry.locator.reference, entry.locator.to_string());
+        let label = entry.locator.to_string();
+        let reference = &entry.locator.reference;
         let (address, selector) = reference.split_once('#').unwrap_or((reference, ""));
         if ranges::parameter(selector, "workspace").is_some() {
             return Err(unsupported(&label)

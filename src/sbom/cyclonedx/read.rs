@@ -1,4 +1,4 @@
-//! Reads a CycloneDX document. What the model has a place for is taken out, and the rest is carried.
+//! Reads a CycloneDX document. What the model has a place for is taken out; the rest is carried.
 
 use std::collections::BTreeMap;
 

@@ -1,7 +1,7 @@
 //! Raw deflate that equals Yarn's, byte for byte.
 //!
-//! Yarn 3 embeds stock zlib and Yarn 4 zlib-ng, which one exact release of zlib-rs matches. Both use
-//! `memLevel` 9, which no safe wrapper offers, so this module calls them directly.
+//! Yarn 3 embeds stock zlib and Yarn 4 zlib-ng, which one exact release of zlib-rs matches. Both
+//! use `memLevel` 9, which no safe wrapper offers, so this module calls them directly.
 #![expect(unsafe_code, reason = "this module wraps two zlib C interfaces")]
 
 use std::ffi::{c_int, c_uint};
@@ -14,6 +14,8 @@ use crate::spool::Spool;
 const RAW_WINDOW_BITS: c_int = -15;
 const MEM_LEVEL: c_int = 9;
 const BUFFER: usize = 32 * 1024;
+/// Yarn feeds zlib pieces of this size.
+const PIECE: usize = 8192;
 
 pub type Deflate = fn(u8, &Spool, Range<u64>, &mut Spool) -> io::Result<()>;
 
@@ -75,9 +77,12 @@ macro_rules! deflate_with {
                     }
                 }
             };
-            // Yarn feeds zlib pieces of this size.
-            let in_pieces =
-                |bytes: &[u8]| bytes.chunks(8192).try_for_each(|piece| feed(piece, Z_NO_FLUSH));
+            let in_pieces = |bytes: &[u8]| {
+                for piece in bytes.chunks(PIECE) {
+                    feed(piece, Z_NO_FLUSH)?;
+                }
+                Ok(())
+            };
             let outcome = input.visit(range, in_pieces).and_then(|()| feed(&[], Z_FINISH));
             // SAFETY: the stream was initialised above, and is not used again.
             unsafe { $zlib::deflateEnd(stream) };

@@ -68,7 +68,7 @@ impl<'a> Settings<'a> {
     }
 
     fn node(&self, key: &[&str]) -> &Node {
-        key.iter().fold(&self.merged, |node, part| node.get(part))
+        self.merged.at(key)
     }
 
     /// With variables expanded; an empty value counts as unset.
@@ -106,10 +106,7 @@ impl<'a> Settings<'a> {
 
     /// Names the setting, and the nearest file that sets it.
     fn describe(&self, key: &[&str]) -> String {
-        let sets = |layer: &&Layer| {
-            let root = merge(Node::Empty, &layer.root);
-            !key.iter().fold(&root, |node, part| node.get(part)).is_empty()
-        };
+        let sets = |layer: &&Layer| !layer.plain().at(key).is_empty();
         match self.layers.iter().rev().find(sets) {
             Some(layer) => layer.describe(key),
             None => format!("`{}`", key.join(".")),
@@ -125,6 +122,11 @@ impl<'a> Settings<'a> {
 }
 
 impl Layer {
+    /// Without `onConflict` wrappers.
+    fn plain(&self) -> Node {
+        merge(Node::Empty, &self.root)
+    }
+
     fn describe(&self, key: &[&str]) -> String {
         let line = self.document.line_of(key.last().unwrap_or(&""));
         format!("`{}` in `{}` (line {line})", key.join("."), self.document.name)
@@ -145,9 +147,10 @@ fn merge(outer: Node, inner: &Node) -> Node {
                 Node::Map(map) => map,
                 _ => std::collections::BTreeMap::new(),
             };
-            for (key, value) in
-                inner.entries().filter(|(key, _)| strategy.is_none() || *key != "onConflict")
-            {
+            for (key, value) in inner.entries() {
+                if key == "onConflict" && strategy.is_some() {
+                    continue;
+                }
                 let value = merge(merged.remove(key).unwrap_or_default(), value);
                 merged.insert(key.to_owned(), value);
             }

@@ -36,23 +36,14 @@ impl Settings<'_> {
     pub fn confined(&self, source: &Source) -> Result<Self> {
         let mut layers = Vec::new();
         for layer in &self.layers {
-            let plain = merge(Node::Empty, &layer.root);
-            let hosts = plain.get("networkSettings").entries().map(|(host, _)| host);
-            let nested =
-                hosts.flat_map(|host| TLS_PATHS.map(|name| vec!["networkSettings", host, name]));
-            let keys =
-                TLS_PATHS.into_iter().chain(OTHER_PATHS).map(|name| vec![name]).chain(nested);
+            let plain = layer.plain();
             let mut rewritten = Node::Empty;
-            for key in keys {
-                let node = key.iter().fold(&plain, |node, part| node.get(part));
-                for item in node.items() {
-                    let Some(raw) = item.text().or(item.get("path").text()) else { continue };
+            for key in path_keys(&plain) {
+                let node = plain.at(&key);
+                for raw in node.items().iter().filter_map(path_in) {
                     let path = self.confine(source, layer, &key, raw)?;
                     if node.text().is_some() {
-                        let nest =
-                            |inner, part: &&str| Node::Map([((*part).to_owned(), inner)].into());
-                        rewritten =
-                            merge(rewritten, &key.iter().rev().fold(Node::Text(path), nest));
+                        rewritten = merge(rewritten, &Node::Text(path).under(&key));
                     }
                 }
             }
@@ -83,15 +74,37 @@ impl Settings<'_> {
     }
 }
 
+/// Every key under which `settings` could hold a path.
+fn path_keys(settings: &Node) -> Vec<Vec<&str>> {
+    let mut keys = Vec::new();
+    for name in TLS_PATHS.into_iter().chain(OTHER_PATHS) {
+        keys.push(vec![name]);
+    }
+    for (host, _) in settings.get("networkSettings").entries() {
+        for name in TLS_PATHS {
+            keys.push(vec!["networkSettings", host, name]);
+        }
+    }
+    keys
+}
+
+/// An item of a list is a path, or a map that has one.
+fn path_in(item: &Node) -> Option<&str> {
+    item.text().or(item.get("path").text())
+}
+
 fn announce_plugins(layer: &Layer, settings: &Node) {
-    let name = |plugin: &Node| {
-        let texts = [plugin, plugin.get("path")].map(Node::text);
-        let spec = plugin.get("spec").text().map(|spec| format!(" ({spec})")).unwrap_or_default();
-        Some(format!("`{}`{spec}", texts.into_iter().flatten().next()?))
-    };
-    let names: Vec<_> = settings.get("plugins").items().iter().filter_map(name).collect();
+    let mut names = Vec::new();
+    for plugin in settings.get("plugins").items() {
+        let Some(path) = path_in(plugin) else { continue };
+        match plugin.get("spec").text() {
+            Some(spec) => names.push(format!("`{path}` ({spec})")),
+            None => names.push(format!("`{path}`")),
+        }
+    }
     if !names.is_empty() {
-        let (file, names) = (&layer.document.name, names.join(", "));
+        let file = &layer.document.name;
+        let names = names.join(", ");
         Warning::PluginsDisabled.emit(format!("the plugins in `{file}` are not loaded: {names}"));
     }
 }

@@ -1,0 +1,241 @@
+//! A locator: a package's name, and the reference that says exactly where it comes from.
+//!
+//! Yarn reads the same text again, and follows the paths in it. So each rule here is Yarn's own,
+//! down to which tests see the text before its percent-escapes are decoded.
+
+mod parts;
+mod patch_source;
+mod wish;
+
+use std::fmt;
+
+use url::Url;
+
+pub use self::patch_source::{Dialect, PatchSource};
+pub use self::wish::Wish;
+
+use self::parts::Parts;
+use crate::managers::yarn::syntax::is_git;
+use crate::package::{Ident, Version, split_descriptor};
+
+/// Each level of nesting is percent-encoded again, so real locators never get near this.
+const DEEPEST: usize = 16;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Locator {
+    pub ident: Ident,
+    /// Exactly as written: Yarn hashes this text into file names.
+    pub reference: String,
+    pub kind: Reference,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reference {
+    /// `ms@npm:2.1.3`, perhaps with `::__archiveUrl=…`
+    Npm { version: Version, archive_url: Option<Url> },
+    /// `@std/fmt@jsr:1.0.0`, another name for `@jsr/std__fmt@npm:1.0.0`
+    Jsr { version: Version },
+    /// `ms@https://example.org/ms.tgz`
+    Tarball { url: Url },
+    /// `web@workspace:apps/web`
+    Workspace { path: String },
+    /// `lib@portal:../lib::locator=web%40workspace%3Aapps%2Fweb`
+    Path(PathReference),
+    /// `ms@patch:ms@npm%3A2.1.3#./ms.patch::version=2.1.3&hash=0a1b2c&locator=…`
+    Patch { base: Box<Locator>, patches: Patches, version: Option<Version> },
+    /// `ms@https://example.org/ms.git#commit=0a1b…`
+    Git,
+    /// `gen@exec:./gen.js#./gen.js::hash=0a1b2c&locator=…`
+    Exec,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PathReference {
+    pub protocol: PathProtocol,
+    pub path: String,
+    /// The package that `path` is relative to.
+    pub parent: Option<Box<Locator>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PathProtocol {
+    FileTarball,
+    FileFolder,
+    Portal,
+    Link,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Patches {
+    /// As written, with their flags.
+    paths: Vec<String>,
+    pub parent: Option<Box<Locator>>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum BadLocator {
+    #[error("`{0}` is not a package and its reference")]
+    Malformed(String),
+    #[error("`{0}` uses a protocol that only a plugin could provide")]
+    UnknownProtocol(String),
+}
+
+impl Locator {
+    pub fn parse(text: &str) -> Result<Self, BadLocator> {
+        Self::parse_within(text, DEEPEST)
+    }
+
+    fn parse_within(text: &str, depth: usize) -> Result<Self, BadLocator> {
+        let malformed = || BadLocator::Malformed(text.to_owned());
+        let (ident, reference) = split_name(text)?;
+        let depth = depth.checked_sub(1).ok_or_else(malformed)?;
+        let parts = split_parts(reference)?;
+        let version = || Version::parse(&parts.selector).ok_or_else(malformed);
+        let web_url = |text: &str| {
+            Url::parse(text)
+                .ok()
+                .filter(|url| matches!(url.scheme(), "http" | "https"))
+                .ok_or_else(malformed)
+        };
+        let kind = match parts.protocol {
+            _ if is_git(reference) => Reference::Git,
+            "npm" => {
+                let archive_url =
+                    parts.param("__archiveUrl").map(|url| web_url(&url)).transpose()?;
+                Reference::Npm { version: version()?, archive_url }
+            }
+            "jsr" => Reference::Jsr { version: version()? },
+            "http" | "https" => Reference::Tarball { url: web_url(reference)? },
+            "workspace" => {
+                Reference::Workspace { path: reference["workspace:".len()..].to_owned() }
+            }
+            "exec" => Reference::Exec,
+            "patch" => {
+                let base = parts.source.as_deref().ok_or_else(malformed)?;
+                Reference::Patch {
+                    base: Self::parse_within(base, depth)?.into(),
+                    patches: Patches::read(&parts, depth)?,
+                    version: parts.param("version").and_then(|version| Version::parse(&version)),
+                }
+            }
+            _ => match PathReference::read(&parts, depth)? {
+                Some(path) => Reference::Path(path),
+                None => return Err(BadLocator::UnknownProtocol(text.to_owned())),
+            },
+        };
+        Ok(Self { ident, reference: reference.to_owned(), kind })
+    }
+
+    /// The locator that this one renames or patches, as the lockfile writes it.
+    pub fn base(&self) -> Option<String> {
+        match &self.kind {
+            Reference::Patch { base, .. } => Some(base.to_string()),
+            Reference::Jsr { .. } => {
+                let name = self.ident.as_str().trim_start_matches('@').replace('/', "__");
+                Some(format!("@jsr/{name}@npm:{}", &self.reference["jsr:".len()..]))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether Yarn keeps a zip under this locator's own name.
+    pub fn has_archive(&self) -> bool {
+        match &self.kind {
+            Reference::Npm { .. }
+            | Reference::Tarball { .. }
+            | Reference::Patch { .. }
+            | Reference::Git
+            | Reference::Exec => true,
+            Reference::Path(path) => {
+                matches!(path.protocol, PathProtocol::FileTarball | PathProtocol::FileFolder)
+            }
+            Reference::Jsr { .. } | Reference::Workspace { .. } => false,
+        }
+    }
+
+    /// Whether its archive could only be made from a clone.
+    pub fn is_from_git(&self) -> bool {
+        match &self.kind {
+            Reference::Patch { base, .. } => base.is_from_git(),
+            kind => *kind == Reference::Git,
+        }
+    }
+
+    pub fn is_remote(&self) -> bool {
+        matches!(self.kind, Reference::Npm { .. } | Reference::Tarball { .. })
+    }
+}
+
+impl fmt::Display for Locator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}@{}", self.ident, self.reference)
+    }
+}
+
+impl PathReference {
+    /// `None` if the protocol is not one for paths.
+    fn read(parts: &Parts<'_>, depth: usize) -> Result<Option<Self>, BadLocator> {
+        let protocol = match parts.protocol {
+            "portal" => PathProtocol::Portal,
+            "link" => PathProtocol::Link,
+            "file" if names_tarball(parts.raw) => PathProtocol::FileTarball,
+            "file" => PathProtocol::FileFolder,
+            _ => return Ok(None),
+        };
+        Ok(Some(Self { protocol, path: parts.selector.clone(), parent: parent(parts, depth)? }))
+    }
+}
+
+impl Patches {
+    fn read(parts: &Parts<'_>, depth: usize) -> Result<Self, BadLocator> {
+        let paths = parts.selector.split('&').filter(|path| !path.is_empty());
+        Ok(Self { paths: paths.map(str::to_owned).collect(), parent: parent(parts, depth)? })
+    }
+
+    pub fn sources(&self, dialect: Dialect) -> Vec<PatchSource> {
+        self.paths.iter().map(|path| PatchSource::parse(path, dialect)).collect()
+    }
+}
+
+/// Splits `name@rest`. The name must be valid: Yarn would split elsewhere if a scope held an `@`.
+pub fn split_name(text: &str) -> Result<(Ident, &str), BadLocator> {
+    let malformed = || BadLocator::Malformed(text.to_owned());
+    let (name, rest) = split_descriptor(text).ok_or_else(malformed)?;
+    Ok((Ident::parse(name).map_err(|_| malformed())?, rest))
+}
+
+fn split_parts(raw: &str) -> Result<Parts<'_>, BadLocator> {
+    Parts::of(raw).ok_or_else(|| BadLocator::Malformed(raw.to_owned()))
+}
+
+fn parent(parts: &Parts<'_>, depth: usize) -> Result<Option<Box<Locator>>, BadLocator> {
+    let Some(text) = parts.param("locator") else { return Ok(None) };
+    Ok(Some(Locator::parse_within(&text, depth)?.into()))
+}
+
+/// Whether Yarn takes the `file:` reference `raw` for a tarball rather than a folder.
+fn names_tarball(raw: &str) -> bool {
+    let ends = raw.match_indices("::").map(|(at, _)| at).chain([raw.len()]);
+    let query = raw.find('?').unwrap_or(raw.len());
+    ends.take_while(|end| *end <= query)
+        .any(|end| [".tgz", ".tar.gz"].iter().any(|suffix| raw[..end].ends_with(suffix)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tarball_is_told_from_a_folder_before_escapes_are_decoded() {
+        for (reference, expected) in [
+            ("file:./a.tgz", true),
+            ("file:./a.tar.gz#./a.tar.gz::locator=r%40workspace%3A.%3F", true),
+            ("file:./a::x=b.tgz", true),
+            ("file:./a%2Etgz", false),
+            ("file:./a?.tgz", false),
+            ("file:./a.tgz#./b", false),
+        ] {
+            assert_eq!(names_tarball(reference), expected, "{reference}");
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! What `.yarnrc` and `.npmrc` say of proxies and TLS.
+
+use super::files::Values;
+use crate::error::Result;
+use crate::net::{HostGlob, HostRule, Pem, ProjectRules, Proxies, Transport};
+use crate::secret::Secret;
+use crate::source::{InnerPath, Source};
+
+pub fn rules(values: &Values, source: &Source) -> Result<ProjectRules> {
+    let default = Transport {
+        proxies: Proxies { http: proxy(values, "proxy"), https: proxy(values, "https-proxy") },
+        roots: pem(values, "ca", source)?,
+        identity: identity(values, "", source)?,
+        accepts_any_certificate: values.text("strict-ssl") == Some("false"),
+    };
+
+    let mut by_host = Vec::new();
+    for (key, _) in values.iter() {
+        let Some(prefix) = key.strip_suffix("certfile") else { continue };
+        let identity = identity(values, prefix, source)?;
+        if let Some(hosts) = host_in(prefix) {
+            by_host.push(HostRule { hosts, transport: Transport { identity, ..default.clone() } });
+        }
+    }
+
+    // Old lockfiles are full of plain HTTP, which Classic allows and their hashes make safe.
+    let plain_http = Vec::from_iter(HostGlob::parse("*"));
+    Ok(ProjectRules { default, by_host, plain_http })
+}
+
+fn proxy(values: &Values, key: &str) -> Option<Secret> {
+    let url = values.text(key).or(values.text("proxy"))?;
+    (url != "false").then(|| Secret::new(url))
+}
+
+/// The host in `//host:port/path/:`.
+fn host_in(prefix: &str) -> Option<HostGlob> {
+    let host = prefix.strip_prefix("//")?.split(['/', ':']).next()?;
+    HostGlob::parse(host)
+}
+
+fn identity(values: &Values, prefix: &str, source: &Source) -> Result<Option<Pem>> {
+    let key = pem(values, &format!("{prefix}key"), source)?;
+    let certificate = pem(values, &format!("{prefix}cert"), source)?;
+    Ok(certificate.map(|certificate| certificate.with(key)))
+}
+
+/// PEM that is written in the setting `key`, or in the file that `<key>file` names.
+fn pem(values: &Values, key: &str, source: &Source) -> Result<Option<Pem>> {
+    if let Some(inline) = values.get(key) {
+        let bytes = inline.text.replace("\\n", "\n").into_bytes();
+        return Ok(Some(Pem::new(inline.origin.clone(), bytes)));
+    }
+    let Some(setting) = values.get(&format!("{key}file")) else { return Ok(None) };
+    let path = &setting.text;
+    match source.read(&InnerPath::root().child(path), source.limits.file_size)? {
+        Some(bytes) => Ok(Some(Pem::new(path.clone(), bytes))),
+        None => Err(setting.invalid(format!("there is no `{path}`"))),
+    }
+}
