@@ -9,6 +9,7 @@ mod cli;
 mod export;
 mod fetch;
 mod guards;
+mod layers;
 mod output;
 mod support;
 mod yarn;
