@@ -44,7 +44,7 @@ pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> 
     let sbom = inventory.describe(&provenance);
     inventory.warn_of_install_scripts();
 
-    inventory.add_to(&mut draft)?;
+    inventory.deliver(&mut draft)?;
     draft.add_sbom(&sbom.render(request.job.sbom_format, &heading))?;
     draft.publish()?;
     Ok(inventory.tally())

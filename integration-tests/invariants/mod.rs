@@ -44,8 +44,8 @@ pub fn classic_lockfile(bytes: &[u8]) {
     let parsed =
         lockfile(bytes).and_then(|text| classic::Lockfile::parse(&text, &Limits::default()).ok());
     for entry in parsed.iter().flat_map(|lockfile| lockfile.entries.values()) {
-        if let classic::lockfile::Resolved::Download(download) = &entry.resolved {
-            assert_plain_file_name(&download.file_name);
+        if let classic::lockfile::Resolved::Remote(remote) = &entry.resolved {
+            assert_plain_file_name(&remote.file_name);
         }
     }
 }

@@ -15,7 +15,7 @@ use crate::managers::yarn;
 use crate::output::record::to_json;
 use crate::package::platform::Platform;
 use crate::request::input::ProjectInput;
-use crate::request::{Engine, Environment, Job, Purpose};
+use crate::request::{EngineChoice, Environment, Job, Purpose};
 use crate::sbom;
 use crate::source::links;
 use crate::warning::Warning;
@@ -67,7 +67,7 @@ pub fn run(args: Args, global: &Global, environment: &Environment, shell: &Shell
         projects: vec![project.clone()],
         source: args.source,
         output,
-        engine: Engine::Native,
+        engine: EngineChoice::Native,
         hardened: false,
         production: false,
         // A lockfile serves every platform, so each package needs its hash.

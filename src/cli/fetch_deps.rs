@@ -10,7 +10,7 @@ use super::signals::run_until_stopped;
 use crate::error::{Result, count};
 use crate::inventory::Tally;
 use crate::package::platform::Platform;
-use crate::request::{Engine, Environment, Job, Purpose, input};
+use crate::request::{EngineChoice, Environment, Job, Purpose, input};
 use crate::warning::Warning;
 use crate::{managers, pipeline, sbom};
 
@@ -40,7 +40,7 @@ pub struct Args {
     platform: Vec<Platform>,
     /// What turns tarballs into Yarn's zips
     #[arg(long, default_value = "native")]
-    engine: Engine,
+    engine: EngineChoice,
     /// Leave Yarn itself out of the output
     #[arg(long)]
     no_toolchain: bool,

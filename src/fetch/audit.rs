@@ -66,7 +66,8 @@ impl<EntryId: Ord> Audit<EntryId> {
             let answer =
                 answer.map_err(|error| error.context(format!("cannot check `{}`", claim.label)))?;
             let Some(published) = answer else {
-                self.findings.add(&claim.label, "the registry does not list this version");
+                self.findings
+                    .blame_lockfile(&claim.label, "the registry does not list this version");
                 continue;
             };
             compare(&claim, &published, &mut self.findings);
@@ -90,7 +91,8 @@ impl<EntryId: Ord> Audit<EntryId> {
             let Some(archive) = archives.get(entry) else { continue };
             let Some(actual) = &archive.facts.tarball else { continue };
             if hashes.iter().find_map(|hash| hash.matches_hashes(actual)) == Some(false) {
-                self.findings.note(label, "the tarball does not match the registry's integrity");
+                self.findings
+                    .blame_download(label, "the tarball does not match the registry's integrity");
             }
         }
         self.findings.into_result(lockfile)
@@ -98,13 +100,16 @@ impl<EntryId: Ord> Audit<EntryId> {
 }
 
 impl Findings {
-    /// Reports a fault in the lockfile.
-    pub fn add(&mut self, label: impl Display, finding: impl Into<String>) {
+    pub fn blame_lockfile(&mut self, label: impl Display, finding: impl Into<String>) {
         self.lockfile_is_wrong = true;
-        self.note(label, finding);
+        self.push(label, finding);
     }
 
-    fn note(&mut self, label: impl Display, finding: impl Into<String>) {
+    fn blame_download(&mut self, label: impl Display, finding: impl Into<String>) {
+        self.push(label, finding);
+    }
+
+    fn push(&mut self, label: impl Display, finding: impl Into<String>) {
         self.by_label.entry(label.to_string()).or_default().push(finding.into());
     }
 
@@ -121,7 +126,7 @@ impl Findings {
             if locked.get(name) != published.get(name) {
                 let locked = show(locked.get(name));
                 let published = show(published.get(name));
-                self.add(
+                self.blame_lockfile(
                     &label,
                     format!(
                         "{what} `{name}` is {locked} in the lockfile, {published} as published"

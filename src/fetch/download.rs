@@ -1,4 +1,4 @@
-//! Checks a downloaded tarball against its hashes and the limits. Nothing reads it before that.
+//! Checks a downloaded tarball against the limits, and against its order's pins if it has any.
 
 use std::path::Path;
 

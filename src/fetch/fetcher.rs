@@ -89,18 +89,18 @@ impl<'a> Fetcher<'a> {
     }
 
     /// The tarball as it is.
-    pub async fn tarball(&self, order: Order) -> Result<Archive> {
+    pub async fn fetch_as_is(&self, order: Order) -> Result<Archive> {
         let file = order.slot.file.clone();
         let save = move |download: Download| {
             download.packed.save(&file).at("write", &file)?;
             Ok(Conversion::<Infallible>::Made(download.hashes.sha512))
         };
-        let Outcome::Ready(archive) = self.converted(order, save).await?;
+        let Outcome::Ready(archive) = self.fetch_converted(order, save).await?;
         Ok(*archive)
     }
 
     /// What `convert` makes of the tarball. It runs on a worker.
-    pub async fn converted<Reason: Send + 'static>(
+    pub async fn fetch_converted<Reason: Send + 'static>(
         &self,
         order: Order,
         convert: impl FnOnce(Download) -> Result<Conversion<Reason>> + Send + 'static,
@@ -123,11 +123,11 @@ impl<'a> Fetcher<'a> {
                 Conversion::Declined(reason) => Ok(Outcome::Declined(reason)),
             }
         };
-        self.download(&location, pins, convert_and_keep).await
+        self.download_unstored(&location, pins, convert_and_keep).await
     }
 
-    /// Downloads and checks a tarball, without the store, and hands it to `job` on a worker.
-    pub async fn download<T: Send + 'static>(
+    /// Downloads and checks a tarball, and hands it to `job` on a worker.
+    pub async fn download_unstored<T: Send + 'static>(
         &self,
         location: &Location,
         pins: Vec<Pin>,

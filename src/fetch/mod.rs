@@ -1,4 +1,4 @@
-//! The one way that bytes arrive.
+//! The one way that packages arrive. (Corepack may download Yarn itself: see `toolchain/`.)
 //!
 //! ```text
 //! order ─► in the store? ── yes ──────────────────────────────► archive

@@ -6,7 +6,7 @@ use crate::output::Draft;
 
 impl Inventory {
     /// The archives are moved, not copied.
-    pub fn add_to(&self, draft: &mut Draft) -> Result<()> {
+    pub fn deliver(&self, draft: &mut Draft) -> Result<()> {
         for folder in &self.folders {
             draft.add_folder(folder)?;
         }

@@ -43,7 +43,7 @@ fn add_listing(listing: &Listing, provenance: &Provenance<'_>, sbom: &mut Sbom) 
                 component.add_patch(&patch_url(patch, provenance.checkout));
             }
             for (name, value) in &package.properties {
-                component.set(name, value);
+                component.add_property(name, value);
             }
         }
         for edge in &package.dependencies {
@@ -102,20 +102,20 @@ fn component(package: &Package, purl: String, provenance: &Provenance<'_>) -> Co
     }
 
     if package.development {
-        component.set(sbom::DEVELOPMENT, "true");
+        component.add_property(sbom::DEVELOPMENT, "true");
     }
     if !package.pinned {
-        component.set("prefetch:not_pinned", "true");
+        component.add_property("prefetch:not_pinned", "true");
     }
-    if package.skipped {
-        component.set(sbom::NOT_FETCHED, "true");
+    if package.not_fetched {
+        component.add_property(sbom::NOT_FETCHED, "true");
     }
     for (name, value) in &package.properties {
-        component.set(name, value);
+        component.add_property(name, value);
     }
     if provenance.hermeto_markers {
         let (name, value) = sbom::HERMETO_MARK;
-        component.set(name, value);
+        component.add_property(name, value);
     }
     component
 }

@@ -30,7 +30,7 @@ pub struct Package {
     /// Whether the lockfile holds its hash, where it has an archive.
     pub pinned: bool,
     /// It is for another platform.
-    pub skipped: bool,
+    pub not_fetched: bool,
     /// What only this package manager has to say of it in the SBOM, as names and values.
     pub properties: Vec<(&'static str, String)>,
     pub archive: Option<Archive>,

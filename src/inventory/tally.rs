@@ -19,7 +19,7 @@ impl Inventory {
         let mut tally = Tally::default();
         let mut counted = BTreeSet::new();
         for package in self.listings.iter().flat_map(|listing| listing.packages.values()) {
-            if package.skipped {
+            if package.not_fetched {
                 tally.not_fetched += 1;
             }
             if let Some(archive) = &package.archive

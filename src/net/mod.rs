@@ -1,4 +1,4 @@
-//! The one HTTP client. Every byte of a fetch comes through here: Yarn has no network of its own.
+//! The one HTTP client. Every package comes through here: Yarn has no network of its own.
 
 mod allowed_hosts;
 mod client;

@@ -89,7 +89,12 @@ impl Draft {
         executable: bool,
         create: impl FnOnce(&Path) -> std::io::Result<()>,
     ) -> Result<()> {
+        // Only the parts are published, so any other file would vanish with the draft.
+        if !path.lineage().iter().any(|above| self.parts.contains(&above.as_str())) {
+            return Err(Kind::Unexpected.error(format!("`{path}` is in no part of the output")));
+        }
         match self.record.files.get(&path) {
+            // Packages may share a file, and the first of them has already moved it here.
             Some(other) if other.sha512 == seal.sha512 => return Ok(()),
             Some(other) => {
                 return Err(Kind::Rejected

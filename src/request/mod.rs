@@ -39,7 +39,7 @@ pub struct Job {
     pub projects: Vec<ProjectInput>,
     pub source: PathBuf,
     pub output: PathBuf,
-    pub engine: Engine,
+    pub engine: EngineChoice,
     pub hardened: bool,
     pub production: bool,
     /// Empty for the default set.
@@ -57,7 +57,7 @@ pub enum Purpose {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Engine {
+pub enum EngineChoice {
     /// Convert tarballs here, and keep them in the store
     Native,
     /// Have Yarn convert every tarball

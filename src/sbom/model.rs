@@ -97,7 +97,7 @@ impl Component {
         Some(self.id.as_str()).filter(|id| id.starts_with("pkg:"))
     }
 
-    pub fn set(&mut self, name: &str, value: impl Into<String>) {
+    pub fn add_property(&mut self, name: &str, value: impl Into<String>) {
         self.properties.insert((name.to_owned(), value.into()));
     }
 
@@ -113,16 +113,19 @@ impl Component {
     fn merge(&mut self, other: Self) {
         let ours = &self.properties;
         let theirs = &other.properties;
-        let holds = |property: &&(String, String)| {
-            !UNANIMOUS.contains(&property.0.as_str())
-                || (ours.contains(property) && theirs.contains(property))
-        };
-        self.properties = ours.union(theirs).filter(holds).cloned().collect();
+        let mut properties = BTreeSet::new();
+        for property @ (name, _) in ours.union(theirs) {
+            let is_in_both = ours.contains(property) && theirs.contains(property);
+            if is_in_both || !UNANIMOUS.contains(&name.as_str()) {
+                properties.insert(property.clone());
+            }
+        }
+        self.properties = properties;
         match (&self.license, other.license) {
             (None, license) => self.license = license,
             (Some(ours), Some(theirs)) if *ours != theirs => {
                 let (License::Expression(text) | License::Name(text)) = theirs;
-                self.set("prefetch:other_license", text);
+                self.add_property("prefetch:other_license", text);
             }
             _ => {}
         }

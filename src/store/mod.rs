@@ -3,6 +3,7 @@
 //! An entry is one file, `v1/<2 hex>/<62 hex>`. It is renamed into place whole and hashed on every
 //! read, so processes need no lock and damage is noticed. Its key holds the URL and the expected
 //! hash, so a repository can only ever fill the entries that describe what it really downloaded.
+//! What was made from a download, such as a patched zip, has its own checksum for a key.
 
 mod entry;
 

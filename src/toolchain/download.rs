@@ -41,8 +41,10 @@ async fn download(
         .error(format!("the tarball from {origin} does not match that registry's integrity"))
         .hint("find out why the registry's copy changed");
     let location = registry.locate(registry.tarball_urls(&ident, &release.version));
+    let pins = vec![Pin { integrity, mismatch }];
+    let unchanged = Ok;
     let Download { packed, hashes, tarball } =
-        fetcher.download(&location, vec![Pin { integrity, mismatch }], Ok).await?;
+        fetcher.download_unstored(&location, pins, unchanged).await?;
 
     let mut files = BTreeMap::new();
     for member in tarball.members {

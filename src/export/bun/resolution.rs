@@ -5,7 +5,7 @@ use super::refusals::{missing, unsupported};
 use crate::digest::Sha512;
 use crate::error::{Kind, Result};
 use crate::inventory::{self, Origin};
-use crate::managers::yarn::berry::locator::{PathProtocol, PathReference, Reference};
+use crate::managers::yarn::berry::locator::{PathProtocol, PathReference, ReferenceKind};
 use crate::managers::yarn::berry::lockfile::Entry;
 use crate::package::Version;
 use crate::source::{InnerPath, Source};
@@ -48,16 +48,16 @@ impl Resolution {
                 .hint("replace it with a published version in `resolutions`")),
         };
         Ok(match &entry.locator.kind {
-            Reference::Npm { version, archive_url } => Self::Registry {
+            ReferenceKind::Npm { version, archive_url } => Self::Registry {
                 version: version.clone(),
                 url: archive_url.clone(),
                 sha512: downloaded()?,
             },
-            Reference::Tarball { .. } => {
+            ReferenceKind::Tarball { .. } => {
                 Self::Tarball { location: entry.locator.reference.clone(), sha512: downloaded()? }
             }
-            Reference::Workspace { .. } => Self::Workspace(place()?),
-            Reference::Path(PathReference { protocol, path, .. }) => match protocol {
+            ReferenceKind::Workspace { .. } => Self::Workspace(place()?),
+            ReferenceKind::Path(PathReference { protocol, path, .. }) => match protocol {
                 PathProtocol::FileFolder | PathProtocol::Portal => Self::Folder(place()?),
                 PathProtocol::Link => Self::Link(place()?),
                 // Yarn has just checked this file's zip against the lockfile.
@@ -67,8 +67,8 @@ impl Resolution {
                     Self::Tarball { location: path.clone(), sha512 }
                 }
             },
-            Reference::Git => Self::git(entry)?,
-            Reference::Patch { .. } | Reference::Jsr { .. } | Reference::Exec => {
+            ReferenceKind::Git => Self::git(entry)?,
+            ReferenceKind::Patch { .. } | ReferenceKind::Jsr { .. } | ReferenceKind::Exec => {
                 return Err(missing(&format!("the base of `{}`", package.label)));
             }
         })

@@ -16,6 +16,7 @@ pub enum Project {
 impl Project {
     pub async fn read(source: &Source, input: &ProjectInput, request: &Request) -> Result<Self> {
         let folder = input.folder(source, "yarn.lock")?;
+        // Even a Classic project needs this: Berry's settings hold clues to the generation.
         let settings = berry::Settings::read(source, &folder, &request.variables)?;
         let clues =
             Clues { yarn_path: settings.yarn_path()?, lockfile_name: settings.lockfile_name()? };

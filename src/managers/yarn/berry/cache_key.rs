@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::locator::{Locator, Reference};
+use super::locator::{Locator, ReferenceKind};
 use crate::digest::Sha512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +35,14 @@ impl CacheKey {
         &self.text
     }
 
+    /// How a zip was made, as part of its key in the store. Stored keys depend on this very text.
+    pub fn in_store(&self) -> String {
+        match self.compression {
+            Compression::Level(level) => format!("{} Level({level})", self.is_yarn_4),
+            Compression::Mixed => format!("{} Mixed", self.is_yarn_4),
+        }
+    }
+
     /// The name of a package's zip in a global cache or a mirror.
     pub fn file_name(&self, locator: &Locator) -> String {
         let Locator { ident, reference, kind } = locator;
@@ -46,7 +54,7 @@ impl CacheKey {
             _ => "exotic",
         };
         let version = match kind {
-            Reference::Npm { version, .. } => format!("-{version}"),
+            ReferenceKind::Npm { version, .. } => format!("-{version}"),
             _ => String::new(),
         };
         format!("{}-{protocol}{version}-{hash}-{}.zip", ident.as_str().replace('/', "-"), self.text)

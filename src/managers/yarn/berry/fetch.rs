@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::engine::Engine;
 use super::graph::Graph;
 use super::install::{Conversation, Install};
-use super::locator::{PatchSource, Reference};
+use super::locator::{PatchSource, ReferenceKind};
 use super::lockfile::EntryId;
 use super::settings::Defaults;
 use super::stage::{Exchange, Stage};
@@ -52,23 +52,17 @@ impl Project {
             cache_key: &self.options.cache_key,
             lockfile: &self.detected.lockfile.path,
         };
-        let yarn = Conversation::new(self.builtin_patches());
+        let conversation = Conversation::new(self.builtin_patches());
         let defaults = Defaults::of_release(tools.yarn.script());
-        let engine = Engine::new(self, source, fetcher, &yarn, &defaults, &exchange);
+        let engine = Engine::new(self, source, fetcher, &conversation, &defaults, &exchange);
 
-        let fetching = async {
-            let outcome = tokio::try_join!(
-                self.run_yarn(install, &yarn, &engine),
-                self.fill_cache(&yarn, &engine)
-            );
-            fetcher.progress.finish();
-            outcome
-        };
+        let fetching = self.fill_and_check(install, &conversation, &engine);
         let (filled, audited) =
             tokio::join!(fetching, audit::if_hardened(self, &defaults, fetcher));
+        fetcher.progress.finish();
         let FilledCache { graph, wanted, made } = match filled {
-            Ok(((), filled)) => filled,
-            Err(failure) => return Err(self.best_explanation(failure, audited)),
+            Ok(filled) => filled,
+            Err(failure) => return Err(self.best_explanation(failure, audited.ok().flatten())),
         };
         let audit = audited?;
 
@@ -80,25 +74,40 @@ impl Project {
     }
 
     /// A tampered lockfile often breaks the fetch too, but the audit says more about why.
-    fn best_explanation(&self, failure: Error, audited: Result<Option<Audit<EntryId>>>) -> Error {
+    fn best_explanation(&self, failure: Error, audit: Option<Audit<EntryId>>) -> Error {
         // Then the failure is Yarn's own verdict, which is what `--engine yarn` asks for.
         if self.yarn_hardens() {
             return failure;
         }
-        let Ok(Some(audit)) = audited else { return failure };
-        match audit.conclude(&BTreeMap::new(), &self.detected.lockfile.path) {
+        let Some(audit) = audit else { return failure };
+        let no_archives = BTreeMap::new();
+        match audit.conclude(&no_archives, &self.detected.lockfile.path) {
             Err(findings) => findings,
             Ok(()) => failure,
         }
     }
 
+    /// Yarn resolves while the engine fills its cache, and then checks what is in it.
+    async fn fill_and_check(
+        &self,
+        install: Install<'_>,
+        conversation: &Conversation,
+        engine: &Engine<'_>,
+    ) -> Result<FilledCache> {
+        let checking = self.run_yarn(install, conversation, engine);
+        let filling = self.fill_cache(conversation, engine);
+        let ((), filled) = tokio::try_join!(checking, filling)?;
+        Ok(filled)
+    }
+
     async fn run_yarn(
         &self,
         install: Install<'_>,
-        yarn: &Conversation,
+        conversation: &Conversation,
         engine: &Engine<'_>,
     ) -> Result<()> {
-        let Err(failure) = yarn.run(install, async |need| engine.supply(need).await).await else {
+        let Err(failure) = conversation.run(install, async |need| engine.supply(need).await).await
+        else {
             return Ok(());
         };
         match self.detected.lockfile.invisible_edit() {
@@ -108,26 +117,30 @@ impl Project {
     }
 
     /// Has the engine make what it can, then lets Yarn go on to check it.
-    async fn fill_cache(&self, yarn: &Conversation, engine: &Engine<'_>) -> Result<FilledCache> {
+    async fn fill_cache(
+        &self,
+        conversation: &Conversation,
+        engine: &Engine<'_>,
+    ) -> Result<FilledCache> {
         let wants_everything = self.terms.focus.is_empty() && !self.terms.production;
         let filled = if wants_everything {
             // The graph does not decide what to fetch, so there is no need to wait for Yarn.
             let wanted = self.needing_archives(self.lockfile.entries.ids());
-            let (graph, made) = tokio::try_join!(self.graph(yarn), engine.fill(&wanted))?;
+            let (graph, made) = tokio::try_join!(self.graph(conversation), engine.fill(&wanted))?;
             FilledCache { graph, wanted, made }
         } else {
-            let graph = self.graph(yarn).await?;
+            let graph = self.graph(conversation).await?;
             let wanted = self.needing_archives(graph.needed.iter().copied());
             let made = engine.fill(&wanted).await?;
             FilledCache { graph, wanted, made }
         };
-        yarn.proceed(self.skipped_locators(&filled.wanted));
+        conversation.proceed(self.skipped_locators(&filled.wanted));
         Ok(filled)
     }
 
     /// Waits until Yarn has resolved the project.
-    async fn graph(&self, yarn: &Conversation) -> Result<Graph> {
-        let resolved = yarn.graph.wait().await;
+    async fn graph(&self, conversation: &Conversation) -> Result<Graph> {
+        let resolved = conversation.graph.wait().await;
         let graph = Graph::new(resolved, &self.lockfile, &self.terms.focus, self.terms.production)?;
 
         // Only optional platform packages may lack a checksum.
@@ -175,7 +188,7 @@ impl Project {
     fn builtin_patches(&self) -> Vec<String> {
         let mut names = Vec::new();
         for entry in self.lockfile.entries.values() {
-            let Reference::Patch { patches, .. } = &entry.locator.kind else { continue };
+            let ReferenceKind::Patch { patches, .. } = &entry.locator.kind else { continue };
             for source in patches.sources(self.dialect()) {
                 if let PatchSource::BuiltIn(name) = source {
                     names.push(name);

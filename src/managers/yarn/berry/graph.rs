@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
-use super::locator::Reference;
+use super::locator::ReferenceKind;
 use super::lockfile::{EntryId, Lockfile};
 use crate::error::{Kind, Result};
 use crate::source::InnerPath;
@@ -13,7 +13,7 @@ use crate::table::{Edge, reachable};
 /// One package, as our plugin reports it.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Resolved {
+pub struct ReportedPackage {
     locator: String,
     /// Locators, by the name that the package asks for.
     dependencies: BTreeMap<String, String>,
@@ -42,7 +42,7 @@ struct Node {
 impl Graph {
     /// `focus` is empty for every workspace.
     pub fn new(
-        resolved: &[Resolved],
+        resolved: &[ReportedPackage],
         lockfile: &Lockfile,
         focus: &[EntryId],
         production_only: bool,
@@ -108,8 +108,9 @@ fn find(lockfile: &Lockfile, locator: &str) -> Result<EntryId> {
 }
 
 fn workspaces(lockfile: &Lockfile) -> Vec<EntryId> {
-    let is_workspace =
-        |id: &EntryId| matches!(lockfile.entries[*id].locator.kind, Reference::Workspace { .. });
+    let is_workspace = |id: &EntryId| {
+        matches!(lockfile.entries[*id].locator.kind, ReferenceKind::Workspace { .. })
+    };
     lockfile.entries.ids().filter(is_workspace).collect()
 }
 

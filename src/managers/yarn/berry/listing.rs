@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Project;
 use super::graph::Graph;
-use super::locator::{Locator, PatchSource, Reference};
+use super::locator::{Locator, PatchSource, ReferenceKind};
 use super::lockfile::{Entry, EntryId};
 use super::places::Places;
 use super::settings::Defaults;
@@ -42,7 +42,7 @@ pub fn list(
             license: about.license,
             development: !graph.production.contains(&id),
             pinned: !entry.is_unpinned(),
-            skipped: entry.locator.has_archive() && archive.is_none(),
+            not_fetched: entry.locator.has_archive() && archive.is_none(),
             properties: properties(entry, &origin),
             origin,
             archive,
@@ -64,7 +64,7 @@ fn origin(
     entry: &Entry,
 ) -> Result<Origin> {
     match &entry.locator.kind {
-        Reference::Npm { .. } => {
+        ReferenceKind::Npm { .. } => {
             let choice = project.registries.choose(&entry.locator.ident, defaults)?;
             if choice.is_scopes_own {
                 Ok(Origin::ScopeRegistry(choice.registry.url))
@@ -72,7 +72,7 @@ fn origin(
                 Ok(Origin::Registry)
             }
         }
-        Reference::Tarball { url } => {
+        ReferenceKind::Tarball { url } => {
             let checksum = entry.hash().map(|hash| format!("sha512:{hash}"));
             Ok(Origin::Url { url: url.clone(), checksum })
         }
@@ -88,13 +88,13 @@ fn about(entry: &Entry, origin: &Origin, archive: Option<&Archive>, source: &Sou
     };
     match &entry.locator.kind {
         // The registry's name for a package is its identity, whatever its manifest claims.
-        Reference::Npm { version, .. } => {
+        ReferenceKind::Npm { version, .. } => {
             // The entry's own spelling may add build metadata.
             let agrees = Version::parse(&entry.version).as_ref() == Some(version);
             about.name = None;
             about.version = Some(if agrees { entry.version.clone() } else { version.to_string() });
         }
-        Reference::Tarball { .. } if about.version.is_none() => {
+        ReferenceKind::Tarball { .. } if about.version.is_none() => {
             about.version = Some(entry.version.clone());
         }
         _ => {}
@@ -113,7 +113,7 @@ fn properties(entry: &Entry, origin: &Origin) -> Vec<(&'static str, String)> {
 }
 
 fn patches(project: &Project, places: Places<'_>, locator: &Locator) -> Result<Vec<Patch>> {
-    let Reference::Patch { patches, .. } = &locator.kind else { return Ok(Vec::new()) };
+    let ReferenceKind::Patch { patches, .. } = &locator.kind else { return Ok(Vec::new()) };
     let mut listed = Vec::new();
     for source in patches.sources(project.dialect()) {
         let in_repository =

@@ -33,7 +33,7 @@ use super::detection::Detected;
 use crate::error::{Kind, Result};
 use crate::package::platform::Platform;
 use crate::request::input::ProjectInput;
-use crate::request::{Engine, Mode, Purpose, Request};
+use crate::request::{EngineChoice, Mode, Purpose, Request};
 use crate::sandbox::Sandbox;
 use crate::source::{InnerPath, Source};
 use crate::warning::Warning;
@@ -58,7 +58,7 @@ struct Terms {
     platforms: Vec<Platform>,
     hardened: bool,
     mode: Mode,
-    engine: Engine,
+    engine: EngineChoice,
     sandbox: Sandbox,
     timeout: Duration,
 }
@@ -101,7 +101,7 @@ impl Project {
         }
 
         let hardened = job.hardened || options.hardened;
-        if hardened && job.engine == Engine::Yarn && release.version.major() < 4 {
+        if hardened && job.engine == EngineChoice::Yarn && release.version.major() < 4 {
             return Err(Kind::Usage
                 .error(format!("Yarn {} has no hardened mode", release.version))
                 .hint("drop `--engine yarn`: the native engine does the same checks itself"));
@@ -131,7 +131,7 @@ impl Project {
 
     /// Whether Yarn's own hardened mode runs, beside our audit.
     fn yarn_hardens(&self) -> bool {
-        self.terms.hardened && self.terms.engine == Engine::Yarn
+        self.terms.hardened && self.terms.engine == EngineChoice::Yarn
     }
 
     fn dialect(&self) -> Dialect {

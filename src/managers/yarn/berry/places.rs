@@ -1,6 +1,6 @@
 //! Finds where the paths in a locator lead, and refuses any that leaves the source.
 
-use super::locator::{Locator, PatchSource, Patches, PathProtocol, Reference};
+use super::locator::{Locator, PatchSource, Patches, PathProtocol, ReferenceKind};
 use crate::error::Result;
 use crate::source::{InnerPath, Source};
 
@@ -15,18 +15,18 @@ impl Places<'_> {
     pub fn of(self, locator: &Locator) -> Result<Option<InnerPath>> {
         let subject = format!("`{locator}`");
         match &locator.kind {
-            Reference::Workspace { path } => {
+            ReferenceKind::Workspace { path } => {
                 self.source.confine(self.project, path, &subject).map(Some)
             }
-            Reference::Path(path) => {
+            ReferenceKind::Path(path) => {
                 self.resolve(&path.path, path.parent.as_deref(), self.project, &subject)
             }
-            Reference::Npm { .. }
-            | Reference::Jsr { .. }
-            | Reference::Tarball { .. }
-            | Reference::Patch { .. }
-            | Reference::Git
-            | Reference::Exec => Ok(None),
+            ReferenceKind::Npm { .. }
+            | ReferenceKind::Jsr { .. }
+            | ReferenceKind::Tarball { .. }
+            | ReferenceKind::Patch { .. }
+            | ReferenceKind::Git
+            | ReferenceKind::Exec => Ok(None),
         }
     }
 
@@ -69,5 +69,5 @@ impl Places<'_> {
 }
 
 fn is_tarball(locator: &Locator) -> bool {
-    matches!(&locator.kind, Reference::Path(path) if path.protocol == PathProtocol::FileTarball)
+    matches!(&locator.kind, ReferenceKind::Path(path) if path.protocol == PathProtocol::FileTarball)
 }

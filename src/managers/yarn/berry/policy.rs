@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::cache_key::CacheKey;
 use super::locator::{
-    BadLocator, Dialect, Locator, PathProtocol, PathReference, Reference, Wish, split_name,
+    BadLocator, Dialect, Locator, PathProtocol, PathReference, ReferenceKind, Wish, split_name,
 };
 use super::lockfile::Lockfile;
 use super::places::Places;
@@ -63,7 +63,7 @@ pub fn vet(
     let mut locked_workspaces = BTreeSet::new();
     for entry in lockfile.entries.values() {
         vetting.locator(&entry.locator)?;
-        if matches!(entry.locator.kind, Reference::Workspace { .. }) {
+        if matches!(entry.locator.kind, ReferenceKind::Workspace { .. }) {
             locked_workspaces.extend(vetting.places.of(&entry.locator)?);
         }
     }
@@ -154,15 +154,18 @@ impl Vetting<'_> {
     fn locator(&mut self, locator: &Locator) -> Result<()> {
         let subject = format!("`{locator}`");
         match &locator.kind {
-            Reference::Npm { .. } | Reference::Jsr { .. } | Reference::Tarball { .. } => {}
-            Reference::Git if self.purpose == Purpose::Export => {}
-            Reference::Git | Reference::Exec => {
+            ReferenceKind::Npm { .. }
+            | ReferenceKind::Jsr { .. }
+            | ReferenceKind::Tarball { .. } => {}
+            ReferenceKind::Git if self.purpose == Purpose::Export => {}
+            ReferenceKind::Git | ReferenceKind::Exec => {
                 self.refused.entry(locator.ident.to_string()).or_default().insert(subject);
             }
-            Reference::Workspace { .. } => {
+            ReferenceKind::Workspace { .. } => {
+                // Only for its refusal of a path that leads out.
                 self.places.of(locator)?;
             }
-            Reference::Path(PathReference { protocol, parent, .. }) => {
+            ReferenceKind::Path(PathReference { protocol, parent, .. }) => {
                 self.parent(parent.as_deref())?;
                 match (protocol, self.places.of(locator)?) {
                     (PathProtocol::Link, _) | (_, None) => {}
@@ -177,7 +180,7 @@ impl Vetting<'_> {
                     }
                 }
             }
-            Reference::Patch { base, patches, .. } => {
+            ReferenceKind::Patch { base, patches, .. } => {
                 self.locator(base)?;
                 self.parent(patches.parent.as_deref())?;
                 for patch in &patches.sources(self.dialect) {
@@ -190,8 +193,8 @@ impl Vetting<'_> {
         Ok(())
     }
 
-    /// Yarn fetches a parent first, whether or not the lockfile has an entry for it. One that has
-    /// none gets no files.
+    /// Yarn fetches a parent first, whether or not the lockfile has an entry for it. So vet it, but
+    /// discard the files that this notes: only an entry of its own gets them staged.
     fn parent(&mut self, parent: Option<&Locator>) -> Result<()> {
         let Some(parent) = parent else { return Ok(()) };
         let local = std::mem::take(&mut self.local);
@@ -200,7 +203,8 @@ impl Vetting<'_> {
         Ok(())
     }
 
-    /// A range is only checked. If the lockfile lacks it, Yarn is stopped before it follows it.
+    /// A range's paths are resolved only for their refusals. If the lockfile lacks the range, Yarn
+    /// is stopped before it follows it.
     fn range(&mut self, name: &str, range: &str, base: &InnerPath, place: &str) -> Result<()> {
         let subject = format!("`{name}@{range}` in {place}");
         let mut wish = Wish::parse(range).map_err(|cause| invalid(&subject, &cause))?;
@@ -258,7 +262,8 @@ pub fn check_checksums(
         if own_key.is_some_and(|own| own != key.as_str()) {
             foreign.push(format!("`{}`", entry.locator));
         }
-        // An entry with conditions may be optional, which only Yarn's graph will tell.
+        // An entry with conditions may be optional, which only Yarn's graph will tell. `fetch.rs`
+        // refuses it if it is not, and `engine/order.rs` if the registry has no hash for it either.
         if entry.is_unpinned() && entry.conditions.is_none() {
             unpinned.push(format!("`{}`", entry.locator));
         }

@@ -181,6 +181,7 @@ impl Copier<'_> {
         for path in &local.tarballs {
             self.file(path, limits.download_size)?;
             let copy = Spool::open(&self.root.join(path)).at("read", path)?;
+            // Yarn unpacks it with no limits, so hold it to ours first.
             Tarball::read(&copy, limits, self.root)
                 .map_err(|error| error.context(format!("cannot use `{path}`")))?;
         }
@@ -207,6 +208,7 @@ impl Copier<'_> {
     /// All of it: `node_modules`, empty folders and symlinks count towards its hash too.
     fn folder(&self, top: &InnerPath) -> Result<()> {
         let limits = &self.source.limits;
+        // Here and below, `follow` refuses a symlink that leads out.
         self.source.follow(top)?;
         if !self.source.is_dir(top) {
             return Err(missing(top));

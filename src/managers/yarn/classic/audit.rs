@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Project;
 use super::graph::Node;
-use super::lockfile::{Entry, EntryId, Resolved, alias, local_path};
+use super::lockfile::{Entry, EntryId, Resolved, Selector, alias, local_path};
 use crate::error::{IoContext, Result};
 use crate::fetch::{Audit, Claim, Fetcher, Findings, Published, Registry};
 use crate::inventory::Archive;
@@ -91,7 +91,7 @@ fn check_selectors(
     findings: &mut Findings,
 ) -> bool {
     let mut serves_registry_range = false;
-    for (name, range) in &entry.selectors {
+    for Selector { name, range } in &entry.selectors {
         let replacements = replacements(name, range, entry, resolutions);
         match judge(name, range, entry) {
             // The manifest itself sends this package to an address.
@@ -102,8 +102,10 @@ fn check_selectors(
             Fit::RegistryRange => serves_registry_range = true,
             Fit::None if replacements.contains(&Fit::RegistryRange) => {}
             Fit::None => {
-                findings
-                    .add(entry.label(), format!("it is no valid resolution of `{name}@{range}`"));
+                findings.blame_lockfile(
+                    entry.label(),
+                    format!("it is no valid resolution of `{name}@{range}`"),
+                );
             }
         }
     }
@@ -121,10 +123,10 @@ enum Fit {
 }
 
 fn judge(name: &Ident, range: &str, entry: &Entry) -> Fit {
-    let Resolved::Download(download) = &entry.resolved else {
+    let Resolved::Remote(remote) = &entry.resolved else {
         return if local_path(range).is_some() { Fit::Address } else { Fit::None };
     };
-    if range.split('#').next() == Some(download.url.as_str()) {
+    if range.split('#').next() == Some(remote.url.as_str()) {
         return Fit::Address;
     }
     if is_allowed(name, range, entry) { Fit::RegistryRange } else { Fit::None }
@@ -148,7 +150,8 @@ fn replacements(
     let mut fits = Vec::new();
     for (pattern, replacement) in resolutions {
         let applies = resolution_target(pattern) == name.as_str() && replacement != range;
-        let is_selector = entry.selectors.contains(&(name.clone(), replacement.clone()));
+        let is_selector =
+            entry.selectors.iter().any(|own| own.name == *name && own.range == *replacement);
         // A path is spelt in many ways, and may have no selector at all.
         if applies && (is_selector || matches!(entry.resolved, Resolved::Local)) {
             fits.push(judge(name, replacement, entry));

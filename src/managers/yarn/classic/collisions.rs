@@ -4,20 +4,21 @@
 
 use std::collections::BTreeMap;
 
-use super::lockfile::Download;
+use super::lockfile::Remote;
 use super::{Project, Wanted};
 use crate::error::{Kind, Result};
 
 pub fn refuse_collisions(projects: &[&Project]) -> Result<()> {
     let mut by_name: BTreeMap<&str, Vec<Wanted<'_>>> = BTreeMap::new();
     for wanted in projects.iter().flat_map(|project| project.wanted()) {
-        by_name.entry(&wanted.download.file_name).or_default().push(wanted);
+        by_name.entry(&wanted.remote.file_name).or_default().push(wanted);
     }
     let mut lines = Vec::new();
-    for (name, users) in by_name {
-        if users.iter().any(|other| differ(users[0].download, other.download)) {
-            for Wanted { entry, download, .. } in users {
-                lines.push(format!("`{name}`: `{}` from `{}`", entry.label(), download.url));
+    for (name, sharers) in by_name {
+        let first = sharers[0];
+        if sharers.iter().any(|other| differ(first.remote, other.remote)) {
+            for Wanted { entry, remote, .. } in sharers {
+                lines.push(format!("`{name}`: `{}` from `{}`", entry.label(), remote.url));
             }
         }
     }
@@ -30,7 +31,7 @@ pub fn refuse_collisions(projects: &[&Project]) -> Result<()> {
         .hint("publish one of them under another file name"))
 }
 
-fn differ(a: &Download, b: &Download) -> bool {
+fn differ(a: &Remote, b: &Remote) -> bool {
     match (&a.integrity, &b.integrity) {
         (Some(a), Some(b)) if a.algorithm == b.algorithm => a != b,
         // Hashes of different kinds are both checked against the one download.

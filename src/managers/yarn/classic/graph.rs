@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::lockfile::{Entry, Lockfile, Resolved, local_path};
+use super::lockfile::{Entry, Lockfile, Resolved, Selector, local_path};
 pub use super::resolver::Node;
 use super::resolver::{Resolver, User, Workspace};
 use crate::error::Result;
@@ -44,7 +44,8 @@ impl Graph {
         let mut development = BTreeMap::new();
         for (id, workspace) in workspaces.rows() {
             let node = Node::Workspace(id);
-            development.insert(node, graph.add_workspace(node, workspace, project, &mut resolver)?);
+            let development_edges = graph.add_workspace(node, workspace, project, &mut resolver)?;
+            development.insert(node, development_edges);
         }
         // Yarn fetches what `resolutions` names, whether or not anything uses it.
         let overrides = resolver.resolution_targets()?;
@@ -76,7 +77,7 @@ impl Graph {
         let label = format!("`{}`", entry.label());
         let mut user = User { label, folder: project.clone(), is_root: false };
         let mut dependencies = entry.dependencies.clone();
-        if let Some(Place { path, is_link }) = place(entry, resolver, source, project)? {
+        if let Some(Place { path, is_link }) = vet_and_place(entry, resolver, source, project)? {
             // Yarn goes by a `file:` folder's manifest, not by the lockfile's copy of it.
             if let Some(manifest) = Manifest::read(source, &path)?
                 && !is_link
@@ -86,7 +87,7 @@ impl Graph {
             }
             self.paths.insert(node, path);
         }
-        self.edges.insert(node, resolver.all(&dependencies, &user)?);
+        self.edges.insert(node, resolver.resolve_all(&dependencies, &user)?);
         Ok(())
     }
 
@@ -106,12 +107,12 @@ impl Graph {
         let mut by_address = runtime.clone();
         by_address.extend(development.clone());
         by_address.retain(|_, range| is_address(range));
-        for edge in resolver.all(&by_address, &user)? {
+        for edge in resolver.resolve_all(&by_address, &user)? {
             self.addressed.insert(edge.target);
         }
         self.paths.insert(node, folder.clone());
-        self.edges.insert(node, resolver.all(&runtime, &user)?);
-        resolver.all(&development, &user)
+        self.edges.insert(node, resolver.resolve_all(&runtime, &user)?);
+        resolver.resolve_all(&development, &user)
     }
 
     fn reachable(&self, roots: &[Node]) -> BTreeSet<Node> {
@@ -143,18 +144,20 @@ struct Place {
 }
 
 /// Where a local entry is. An entry that is nowhere, or in git, is reported to `resolver`.
-fn place(
+fn vet_and_place(
     entry: &Entry,
     resolver: &mut Resolver<'_>,
     source: &Source,
     project: &InnerPath,
 ) -> Result<Option<Place>> {
-    let Some((name, first_range)) = entry.selectors.first() else { return Ok(None) };
+    let Some(Selector { name, range: first_range }) = entry.selectors.first() else {
+        return Ok(None);
+    };
     match entry.resolved {
-        Resolved::Download(_) => {}
+        Resolved::Remote(_) => {}
         Resolved::Git => resolver.refuse(name.as_str(), format!("`{name}@{first_range}`")),
         Resolved::Local => {
-            let ranges = entry.selectors.iter().map(|(_, range)| range.as_str());
+            let ranges = entry.selectors.iter().map(|selector| selector.range.as_str());
             for range in ranges.chain(resolver.replacement(name.as_str())) {
                 if let Some(path) = local_path(range) {
                     let path = source.confine(project, path, &format!("`{name}@{range}`"))?;

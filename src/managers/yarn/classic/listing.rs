@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Project;
 use super::graph::Node;
-use super::lockfile::{Download, Entry, EntryId, Resolved};
+use super::lockfile::{Entry, EntryId, Remote, Resolved};
 use crate::inventory::{Archive, Listing, Origin, Package};
 use crate::package::{About, Integrity};
 use crate::source::{InnerPath, Source};
@@ -25,8 +25,8 @@ pub fn list(
             Node::Entry(id) => {
                 let entry = &lockfile.entries[id];
                 match &entry.resolved {
-                    Resolved::Download(download) => {
-                        downloaded(project, entry, download, archives.remove(&id))
+                    Resolved::Remote(remote) => {
+                        downloaded(project, entry, remote, archives.remove(&id))
                     }
                     Resolved::Local | Resolved::Git => local(source, path, Some(entry)),
                 }
@@ -46,13 +46,13 @@ pub fn list(
 fn downloaded(
     project: &Project,
     entry: &Entry,
-    download: &Download,
+    remote: &Remote,
     archive: Option<Archive>,
 ) -> Package {
     let mut about = archive.as_ref().map(|archive| archive.facts.about.clone()).unwrap_or_default();
     let origin = if entry.is_url_dependency() {
-        let checksum = download.integrity.as_ref().map(Integrity::qualifier);
-        Origin::Url { url: download.url.clone(), checksum }
+        let checksum = remote.integrity.as_ref().map(Integrity::qualifier);
+        Origin::Url { url: remote.url.clone(), checksum }
     } else {
         // The registry's name for a package is its identity, whatever its manifest claims.
         about.name = None;
@@ -62,7 +62,7 @@ fn downloaded(
             None => Origin::Registry,
         }
     };
-    Package { pinned: download.integrity.is_some(), archive, ..package(about, Some(entry), origin) }
+    Package { pinned: remote.integrity.is_some(), archive, ..package(about, Some(entry), origin) }
 }
 
 /// A workspace has no `entry`.
@@ -83,7 +83,7 @@ fn package(about: About, entry: Option<&Entry>, origin: Origin) -> Package {
         origin,
         development: false,
         pinned: true,
-        skipped: false,
+        not_fetched: false,
         properties: Vec::new(),
         archive: None,
         dependencies: Vec::new(),

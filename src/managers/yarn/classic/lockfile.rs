@@ -22,8 +22,8 @@ pub struct Lockfile {
 }
 
 pub struct Entry {
-    /// Names and ranges. With aliases, one entry can have several names.
-    pub selectors: Vec<(Ident, String)>,
+    /// With aliases, one entry can have several names.
+    pub selectors: Vec<Selector>,
     /// The real name, behind any alias.
     pub ident: Ident,
     pub version: String,
@@ -32,14 +32,20 @@ pub struct Entry {
     pub dependencies: BTreeMap<String, String>,
 }
 
+/// `name@range`, as a dependent asks for it.
+pub struct Selector {
+    pub name: Ident,
+    pub range: String,
+}
+
 pub enum Resolved {
-    Download(Download),
+    Remote(Remote),
     /// `file:` or `link:`; a selector or a resolution has the path.
     Local,
     Git,
 }
 
-pub struct Download {
+pub struct Remote {
     pub url: Url,
     pub integrity: Option<Integrity>,
     /// What Yarn calls the file in a mirror.
@@ -96,21 +102,21 @@ impl Entry {
         let mut selectors = Vec::new();
         for key in &block.keys {
             let (name, range) = split_descriptor(key).unwrap_or((key, ""));
-            let ident = Ident::parse(name).map_err(|cause| fault(&cause.to_string()))?;
-            selectors.push((ident, range.to_owned()));
+            let name = Ident::parse(name).map_err(|cause| fault(&cause.to_string()))?;
+            selectors.push(Selector { name, range: range.to_owned() });
         }
         let version =
             block.value.get("version").text().ok_or_else(|| fault("it has no `version`"))?;
 
         let address = block.value.get("resolved").text().unwrap_or_default();
         // With `resolutions`, a selector may name a source that the entry no longer comes from.
-        let only_git_asks = selectors.iter().all(|(_, range)| is_git(range));
+        let only_git_asks = selectors.iter().all(|selector| is_git(&selector.range));
         let resolved = if is_git(address) || (only_git_asks && !address.contains("/-/")) {
             Resolved::Git
         } else if address.is_empty() || local_path(address).is_some() {
             Resolved::Local
         } else {
-            Resolved::Download(Download::parse(address, block, document)?)
+            Resolved::Remote(Remote::parse(address, block, document)?)
         };
 
         let ident = real_name(&selectors, &resolved).ok_or_else(|| fault("it has no name"))?;
@@ -121,9 +127,9 @@ impl Entry {
 
     /// All that decides which bytes the mirror has for it.
     fn pin(&self) -> String {
-        let Resolved::Download(download) = &self.resolved else { return String::new() };
-        let integrity = download.integrity.as_ref().map(Integrity::to_string).unwrap_or_default();
-        format!("{} {integrity}", download.file_name)
+        let Resolved::Remote(remote) = &self.resolved else { return String::new() };
+        let integrity = remote.integrity.as_ref().map(Integrity::to_string).unwrap_or_default();
+        format!("{} {integrity}", remote.file_name)
     }
 
     pub fn label(&self) -> String {
@@ -135,10 +141,10 @@ impl Entry {
         let ranges: Vec<_> = self
             .selectors
             .iter()
-            .map(|(_, range)| range.split('#').next().unwrap_or(range))
+            .map(|Selector { range, .. }| range.split('#').next().unwrap_or(range))
             .collect();
-        if let Resolved::Download(download) = &self.resolved
-            && ranges.contains(&download.url.as_str())
+        if let Resolved::Remote(remote) = &self.resolved
+            && ranges.contains(&remote.url.as_str())
         {
             return true;
         }
@@ -146,15 +152,21 @@ impl Entry {
     }
 }
 
-fn real_name(selectors: &[(Ident, String)], resolved: &Resolved) -> Option<Ident> {
-    if let Resolved::Download(Download { registry_path: Some(path), .. }) = resolved {
+fn real_name(selectors: &[Selector], resolved: &Resolved) -> Option<Ident> {
+    if let Resolved::Remote(Remote { registry_path: Some(path), .. }) = resolved {
         return Some(path.ident.clone());
     }
-    let aliased = selectors.iter().find_map(|(_, range)| Ident::parse(alias(range)?.0).ok());
-    aliased.or(selectors.first().map(|(ident, _)| ident.clone()))
+    for selector in selectors {
+        if let Some((name, _)) = alias(&selector.range)
+            && let Ok(ident) = Ident::parse(name)
+        {
+            return Some(ident);
+        }
+    }
+    selectors.first().map(|selector| selector.name.clone())
 }
 
-impl Download {
+impl Remote {
     fn parse(address: &str, block: &Block, document: &Document) -> Result<Self> {
         const LONGEST_FILE_NAME: usize = 199;
         let fault = |cause: &str| fault(block, document, cause);

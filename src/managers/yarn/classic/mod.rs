@@ -3,10 +3,10 @@
 
 mod audit;
 mod collisions;
+mod fetch;
 mod graph;
 mod listing;
 pub mod lockfile;
-mod mirror;
 mod resolver;
 mod settings;
 
@@ -14,7 +14,7 @@ pub use collisions::refuse_collisions;
 pub use lockfile::Lockfile;
 
 use self::graph::{Graph, Node};
-use self::lockfile::{Download, Entry, EntryId, Resolved};
+use self::lockfile::{Entry, EntryId, Remote, Resolved};
 use self::settings::Settings;
 use super::detection::Detected;
 use super::refusals;
@@ -42,7 +42,7 @@ pub struct Project {
 struct Wanted<'a> {
     id: EntryId,
     entry: &'a Entry,
-    download: &'a Download,
+    remote: &'a Remote,
 }
 
 impl Project {
@@ -73,8 +73,8 @@ impl Project {
         };
 
         let mut unpinned = Vec::new();
-        for Wanted { entry, download, .. } in project.wanted() {
-            if download.integrity.is_none() {
+        for Wanted { entry, remote, .. } in project.wanted() {
+            if remote.integrity.is_none() {
                 unpinned.push(format!("`{}`", entry.label()));
             }
         }
@@ -101,10 +101,10 @@ impl Project {
     fn wanted(&self) -> Vec<Wanted<'_>> {
         let mut wanted = Vec::new();
         for (id, entry) in self.lockfile.entries.rows() {
-            if let Resolved::Download(download) = &entry.resolved
+            if let Resolved::Remote(remote) = &entry.resolved
                 && self.graph.needed.contains(&Node::Entry(id))
             {
-                wanted.push(Wanted { id, entry, download });
+                wanted.push(Wanted { id, entry, remote });
             }
         }
         wanted

@@ -82,12 +82,12 @@ impl<'a> Resolver<'a> {
         };
         let mut targets = Vec::new();
         for (name, range) in self.resolutions.clone() {
-            targets.extend(self.one(&name, &range, &user)?);
+            targets.extend(self.resolve(&name, &range, &user)?);
         }
         Ok(targets)
     }
 
-    pub fn all(
+    pub fn resolve_all(
         &mut self,
         dependencies: &BTreeMap<String, String>,
         user: &User,
@@ -96,7 +96,7 @@ impl<'a> Resolver<'a> {
         for (name, range) in dependencies {
             // A key of `//` is the customary way to write a comment in a manifest.
             if name != "//"
-                && let Some(target) = self.one(name, range, user)?
+                && let Some(target) = self.resolve(name, range, user)?
             {
                 edges.push(Edge { name: name.clone(), target });
             }
@@ -105,7 +105,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// `None` if nothing serves it, which [`Self::finish`] reports.
-    fn one(&mut self, name: &str, range: &str, user: &User) -> Result<Option<Node>> {
+    fn resolve(&mut self, name: &str, range: &str, user: &User) -> Result<Option<Node>> {
         let wanted = Range::parse(range);
         if let Some((node, version)) = self.members.get(name)
             && wanted.as_ref().is_some_and(|wanted| wanted.allows(version))

@@ -77,11 +77,11 @@ pub(super) fn write(
         }
     }
 
-    match write_file(&items, level, &recipe.target) {
+    match write_file(&items, level, &recipe.file) {
         Err(error) if error.kind() == io::ErrorKind::Unsupported => {
             Err(Stop::LeftToYarn("the zip is too large"))
         }
-        written => Ok(written.at("write", &recipe.target)?),
+        written => Ok(written.at("write", &recipe.file)?),
     }
 }
 

@@ -14,7 +14,7 @@ pub struct Recipe {
     pub cache_key: CacheKey,
     pub limits: Limits,
     pub work: PathBuf,
-    pub target: PathBuf,
+    pub file: PathBuf,
 }
 
 #[derive(Clone, Copy)]

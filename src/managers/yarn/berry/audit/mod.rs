@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use url::Url;
 
 use self::manifest::Found;
-use super::locator::{Locator, PathProtocol, Reference, Wish};
+use super::locator::{Locator, PathProtocol, ReferenceKind, Wish};
 use super::lockfile::{Entry, EntryId, Lockfile};
 use super::settings::Defaults;
 use super::{Project, archive};
@@ -47,14 +47,14 @@ pub async fn if_hardened(
         let Locator { ident, kind, .. } = &entry.locator;
         check_descriptors(entry, &mut audit.findings);
         match kind {
-            Reference::Npm { version, .. } => claims.push(Claim {
+            ReferenceKind::Npm { version, .. } => claims.push(Claim {
                 entry: id,
                 label: entry.locator.to_string(),
                 registry: project.registries.choose(ident, defaults)?.registry,
                 ident: ident.clone(),
                 version: version.clone(),
             }),
-            Reference::Jsr { .. } => check_jsr(id, lockfile, &mut audit.findings),
+            ReferenceKind::Jsr { .. } => check_jsr(id, lockfile, &mut audit.findings),
             _ => {}
         }
     }
@@ -84,8 +84,8 @@ pub fn conclude(
     for (id, archive) in archives {
         let entry = &lockfile.entries[*id];
         let is_tarball = match &entry.locator.kind {
-            Reference::Tarball { .. } => true,
-            Reference::Path(path) => path.protocol == PathProtocol::FileTarball,
+            ReferenceKind::Tarball { .. } => true,
+            ReferenceKind::Path(path) => path.protocol == PathProtocol::FileTarball,
             _ => false,
         };
         // No registry describes such a package, but its own manifest does.
@@ -100,7 +100,10 @@ pub fn conclude(
 fn check_descriptors(entry: &Entry, findings: &mut Findings) {
     for descriptor in &entry.descriptors {
         if !fits(descriptor, &entry.locator) {
-            findings.add(&entry.locator, format!("it is no valid resolution of `{descriptor}`"));
+            findings.blame_lockfile(
+                &entry.locator,
+                format!("it is no valid resolution of `{descriptor}`"),
+            );
         }
     }
 }
@@ -112,7 +115,8 @@ fn check_jsr(id: EntryId, lockfile: &Lockfile, findings: &mut Findings) {
         FROM_MANIFEST.iter().all(|field| base.fields.get(field) == entry.fields.get(field))
     };
     if !lockfile.base_of(id).is_some_and(restates) {
-        findings.add(&entry.locator, "it differs from the `@jsr` entry that it stands for");
+        findings
+            .blame_lockfile(&entry.locator, "it differs from the `@jsr` entry that it stands for");
     }
 }
 
@@ -122,14 +126,14 @@ fn check_archive_url(
     published: &Published,
     findings: &mut Findings,
 ) {
-    let Reference::Npm { archive_url: Some(url), .. } = &entry.locator.kind else { return };
+    let ReferenceKind::Npm { archive_url: Some(url), .. } = &entry.locator.kind else { return };
     let mut honest = claim.registry.tarball_urls(&claim.ident, &claim.version);
     honest.extend(published.tarball.clone());
 
     let plain = |url: &Url| url.as_str().replace("%2f", "/").replace("%2F", "/");
     if !honest.iter().any(|honest| plain(honest) == plain(url)) {
         let given = published.tarball.as_ref().map_or("none", Url::as_str);
-        findings.add(
+        findings.blame_lockfile(
             &entry.locator,
             format!("`__archiveUrl` is `{url}`, but the registry gives `{given}`"),
         );
@@ -140,20 +144,20 @@ fn check_archive_url(
 fn fits(descriptor: &str, locator: &Locator) -> bool {
     let Some((name, range)) = split_descriptor(descriptor) else { return false };
     let (protocol, version) = match &locator.kind {
-        Reference::Npm { version, .. } => ("npm:", version),
-        Reference::Jsr { version } => ("jsr:", version),
-        Reference::Tarball { .. } => return descriptor == locator.to_string(),
-        Reference::Workspace { .. } => {
+        ReferenceKind::Npm { version, .. } => ("npm:", version),
+        ReferenceKind::Jsr { version } => ("jsr:", version),
+        ReferenceKind::Tarball { .. } => return descriptor == locator.to_string(),
+        ReferenceKind::Workspace { .. } => {
             return name == locator.ident.as_str()
                 || range.starts_with("workspace:")
                 || range.starts_with("npm:");
         }
-        Reference::Patch { .. } => return matches!(Wish::parse(range), Ok(Wish::Patch(..))),
-        Reference::Path(locked) => {
+        ReferenceKind::Patch { .. } => return matches!(Wish::parse(range), Ok(Wish::Patch(..))),
+        ReferenceKind::Path(locked) => {
             return matches!(Wish::parse(range), Ok(Wish::Path(asked)) if asked == *locked);
         }
-        Reference::Git => return matches!(Wish::parse(range), Ok(Wish::Git)),
-        Reference::Exec => return false,
+        ReferenceKind::Git => return matches!(Wish::parse(range), Ok(Wish::Git)),
+        ReferenceKind::Exec => return false,
     };
     let range = match range.strip_prefix(protocol) {
         Some(range) => range,

@@ -37,7 +37,7 @@ impl Engine<'_> {
         match need {
             Need::Tarball(locator) => {
                 let id = lockfile.find(&locator).ok_or_else(|| self.unlocked(&locator))?;
-                self.tarball(id).await.map_err(|error| self.cannot_fetch(id, error))
+                self.hand_over_tarball(id).await.map_err(|error| self.cannot_fetch(id, error))
             }
             Need::Packument(name) => {
                 // Yarn must not be able to spend a credential on a package of its own choosing.
@@ -54,7 +54,7 @@ impl Engine<'_> {
             .hint("run `yarn install` and commit the lockfile")
     }
 
-    async fn tarball(&self, id: EntryId) -> Result<PathBuf> {
+    async fn hand_over_tarball(&self, id: EntryId) -> Result<PathBuf> {
         let spare = self.spare_path(id);
         if self.handed_over.borrow().contains_key(&id) {
             return Ok(spare);
@@ -65,7 +65,7 @@ impl Engine<'_> {
             download.packed.save(&file).at("write", &file)?;
             Ok(Handover { hashes: download.hashes, key: slot.key })
         };
-        let handover = self.fetcher.download(&location, pins, save).await?;
+        let handover = self.fetcher.download_unstored(&location, pins, save).await?;
         self.handed_over.borrow_mut().insert(id, handover);
         if !self.is_native() {
             self.fetcher.progress.advance();
@@ -118,13 +118,12 @@ impl Engine<'_> {
         let wrong =
             mismatch(vec![format!("`{}`", entry.locator)], &self.project.detected.lockfile.path);
         let inspect = move || {
-            let sha512 =
-                Sha512::of_file(&recipe.target).at("read Yarn's archive", &recipe.target)?;
+            let sha512 = Sha512::of_file(&recipe.file).at("read Yarn's archive", &recipe.file)?;
             // Yarn does not check a package that it takes for optional.
             if checksum.is_some_and(|checksum| checksum != sha512) {
                 return Err(wrong);
             }
-            let zip = archive::inspect(&recipe.target, &recipe.ident, &recipe.limits)?;
+            let zip = archive::inspect(&recipe.file, &recipe.ident, &recipe.limits)?;
             Ok(Facts { sha512, tarball, about: zip.manifest.about(zip.has_binding_gyp) })
         };
         let facts = self.fetcher.compute(Lane::Small, inspect).await?;

@@ -1,15 +1,17 @@
 //! Fills Yarn's cache with the zips that it would have made itself.
 //!
-//! A zip stays only if it matches the lockfile. Whatever cannot be reproduced is handed to Yarn, so
-//! the engine can make a run faster but never wrong.
+//! A zip that differs from the lockfile's checksum is dropped, and its tarball handed to Yarn. So
+//! the engine can make a run faster but never wrong. With `--engine yarn` it only downloads.
 
 mod handover;
 mod order;
 mod patch;
 
 use std::cell::RefCell;
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
+use std::path::PathBuf;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::sync::Semaphore;
@@ -25,7 +27,7 @@ use crate::digest::Sha512;
 use crate::error::{Error, IoContext, Result};
 use crate::fetch::{Conversion, Download, Fetcher, Outcome};
 use crate::inventory::Archive;
-use crate::request;
+use crate::request::EngineChoice;
 use crate::source::Source;
 
 pub struct Engine<'a> {
@@ -76,7 +78,11 @@ impl<'a> Engine<'a> {
 
         // Sizes are unknown until a download starts, but patched packages (TypeScript) and platform
         // binaries are the large ones, and a patch is a second step on top. So those go first.
-        remote.sort_by_key(|id| (!patches.contains_key(id), self.entry(*id).conditions.is_none()));
+        remote.sort_by_key(|id| {
+            let is_patched = patches.contains_key(id);
+            let is_platform_binary = self.entry(*id).conditions.is_some();
+            Reverse((is_patched, is_platform_binary))
+        });
         let families = stream::iter(remote).map(|id| self.make_with_patches(id, &patches));
         let made: Vec<_> = families.buffer_unordered(self.fetcher.concurrency).try_concat().await?;
         Ok(made.into_iter().collect())
@@ -122,7 +128,7 @@ impl<'a> Engine<'a> {
             download.packed.save(&spare).at("write", &spare)?;
             Ok(Conversion::Declined(Handover { hashes: download.hashes, key }))
         };
-        match self.fetcher.converted(order, into_zip).await? {
+        match self.fetcher.fetch_converted(order, into_zip).await? {
             Outcome::Ready(archive) => Ok(Some(*archive)),
             Outcome::Declined(handover) => {
                 self.handed_over.borrow_mut().insert(id, handover);
@@ -132,7 +138,7 @@ impl<'a> Engine<'a> {
     }
 
     fn is_native(&self) -> bool {
-        self.project.terms.engine == request::Engine::Native
+        self.project.terms.engine == EngineChoice::Native
     }
 
     fn entry(&self, id: EntryId) -> &'a Entry {
@@ -147,13 +153,18 @@ impl<'a> Engine<'a> {
         self.project.options.cache_key.file_name(&self.entry(id).locator)
     }
 
+    /// Where the entry's zip is until the output takes it.
+    fn zip_path(&self, id: EntryId) -> PathBuf {
+        self.exchange.ours.join(self.file_name(id))
+    }
+
     fn recipe(&self, id: EntryId) -> Recipe {
         Recipe {
             ident: self.entry(id).locator.ident.clone(),
             cache_key: self.project.options.cache_key.clone(),
             limits: self.source.limits,
             work: self.exchange.ours.clone(),
-            target: self.exchange.ours.join(self.file_name(id)),
+            file: self.zip_path(id),
         }
     }
 }
@@ -168,8 +179,8 @@ fn accept(made: Made, expected: Option<Sha512>, recipe: &Recipe) -> Result<Optio
         Made::LeftToYarn(reason) => reason,
     };
     tracing::debug!("leaving `{}` to Yarn: {reason}", recipe.ident);
-    if recipe.target.exists() {
-        fs::remove_file(&recipe.target).at("remove", &recipe.target)?;
+    if recipe.file.exists() {
+        fs::remove_file(&recipe.file).at("remove", &recipe.file)?;
     }
     Ok(None)
 }

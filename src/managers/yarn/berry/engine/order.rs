@@ -4,7 +4,7 @@ use super::Engine;
 use crate::error::{Kind, Result};
 use crate::fetch::{Location, Order, Pin, Slot};
 use crate::managers::yarn::berry::CACHE;
-use crate::managers::yarn::berry::locator::{Locator, Reference};
+use crate::managers::yarn::berry::locator::{Locator, ReferenceKind};
 use crate::managers::yarn::berry::lockfile::EntryId;
 use crate::managers::yarn::berry::settings::Choice;
 use crate::managers::yarn::refusals;
@@ -13,7 +13,8 @@ use crate::source::InnerPath;
 use crate::store::Key;
 
 impl Engine<'_> {
-    /// `yarn.lock` pins the zip, so the order itself has a pin only if that one is missing.
+    /// `yarn.lock` pins the zip, not the tarball, so it is the zip that gets checked. Only for an
+    /// entry with no checksum does the order have a pin: the registry's hash of the tarball.
     pub(super) async fn order(&self, id: EntryId) -> Result<Order> {
         let entry = self.entry(id);
         let location = self.locate(id)?;
@@ -36,8 +37,7 @@ impl Engine<'_> {
             )?;
         }
 
-        let cache_key = &self.project.options.cache_key;
-        let format = format!("{} {:?}", cache_key.is_yarn_4, cache_key.compression);
+        let format = self.project.options.cache_key.in_store();
         let name = entry.locator.ident.as_str();
         let key =
             vouched.map(|hash| Key::new(&["zip", &format, name, &location.identity(), &hash]));
@@ -45,10 +45,9 @@ impl Engine<'_> {
     }
 
     pub(super) fn slot(&self, id: EntryId, key: Option<Key>) -> Slot {
-        let name = self.file_name(id);
         Slot {
-            file: self.exchange.ours.join(&name),
-            target: InnerPath::root().child(CACHE).child(&name),
+            file: self.zip_path(id),
+            target: InnerPath::root().child(CACHE).child(&self.file_name(id)),
             key,
         }
     }
@@ -71,7 +70,7 @@ impl Engine<'_> {
     fn locate(&self, id: EntryId) -> Result<Location> {
         let Locator { ident, kind, .. } = &self.entry(id).locator;
         match kind {
-            Reference::Npm { version, archive_url } => {
+            ReferenceKind::Npm { version, archive_url } => {
                 let Choice { registry, is_operators, .. } = self.registry(ident)?;
                 let conventional = registry.tarball_urls(ident, version);
                 let urls = match archive_url {
@@ -84,7 +83,7 @@ impl Engine<'_> {
                 };
                 Ok(registry.locate(urls))
             }
-            Reference::Tarball { url } => {
+            ReferenceKind::Tarball { url } => {
                 let rules = self.project.registries.rules.clone();
                 Ok(Location { urls: vec![url.clone()], registry: None, credential: None, rules })
             }
@@ -94,7 +93,7 @@ impl Engine<'_> {
 
     async fn ask_registry_for_hash(&self, id: EntryId) -> Result<Option<Integrity>> {
         let Locator { ident, kind, .. } = &self.entry(id).locator;
-        let Reference::Npm { version, .. } = kind else { return Ok(None) };
+        let ReferenceKind::Npm { version, .. } = kind else { return Ok(None) };
         self.registry(ident)?.registry.integrity(self.fetcher, ident, version).await
     }
 }

@@ -4,7 +4,7 @@ use super::{Engine, accept};
 use crate::error::Result;
 use crate::inventory::{Archive, Supply};
 use crate::managers::yarn::berry::archive;
-use crate::managers::yarn::berry::locator::{PatchSource, Patches, Reference};
+use crate::managers::yarn::berry::locator::{PatchSource, Patches, ReferenceKind};
 use crate::managers::yarn::berry::lockfile::EntryId;
 use crate::managers::yarn::berry::places::Places;
 use crate::store::{Facts, Key};
@@ -14,7 +14,8 @@ impl Engine<'_> {
     /// `None` if the patch is left to Yarn, as any is whose result we could not check.
     pub(super) async fn patch(&self, id: EntryId, base: &Archive) -> Result<Option<Archive>> {
         let entry = self.entry(id);
-        let Reference::Patch { base: base_locator, patches, version } = &entry.locator.kind else {
+        let ReferenceKind::Patch { base: base_locator, patches, version } = &entry.locator.kind
+        else {
             return Ok(None);
         };
         let Some(checksum) = entry.hash() else { return Ok(None) };
@@ -43,7 +44,7 @@ impl Engine<'_> {
     /// `None` unless the entry is a patch with a checksum.
     pub(super) fn patch_key(&self, id: EntryId) -> Option<Key> {
         let entry = self.entry(id);
-        let Reference::Patch { .. } = entry.locator.kind else { return None };
+        let ReferenceKind::Patch { .. } = entry.locator.kind else { return None };
         Some(Key::new(&["patched", &entry.hash()?.to_string()]))
     }
 

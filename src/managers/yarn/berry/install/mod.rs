@@ -28,7 +28,7 @@ use tokio::sync::{Mutex, OnceCell, SetOnce, mpsc};
 use self::log::Log;
 pub use self::log::mismatch;
 use super::cache_key::CacheKey;
-use super::graph::Resolved;
+use super::graph::ReportedPackage;
 use crate::error::{Error, Kind, Result};
 use crate::sandbox;
 use crate::source::InnerPath;
@@ -58,7 +58,7 @@ enum Message {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 enum Topic {
-    Graph(Vec<Resolved>),
+    Graph(Vec<ReportedPackage>),
     Tarball(String),
     Packument(String),
 }
@@ -66,7 +66,7 @@ enum Topic {
 /// With one Yarn process. Its futures wait until Yarn has got that far.
 pub struct Conversation {
     started: SetOnce<()>,
-    pub graph: SetOnce<Vec<Resolved>>,
+    pub graph: SetOnce<Vec<ReportedPackage>>,
     skipped: SetOnce<Vec<String>>,
     builtin_patches: HashMap<String, BuiltinPatch>,
     outbox: mpsc::UnboundedSender<Value>,

@@ -26,11 +26,11 @@ pub struct Locator {
     pub ident: Ident,
     /// Exactly as written: Yarn hashes this text into file names.
     pub reference: String,
-    pub kind: Reference,
+    pub kind: ReferenceKind,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Reference {
+pub enum ReferenceKind {
     /// `ms@npm:2.1.3`, perhaps with `::__archiveUrl=…`
     Npm { version: Version, archive_url: Option<Url> },
     /// `@std/fmt@jsr:1.0.0`, another name for `@jsr/std__fmt@npm:1.0.0`
@@ -98,28 +98,28 @@ impl Locator {
                 .ok_or_else(malformed)
         };
         let kind = match parts.protocol {
-            _ if is_git(reference) => Reference::Git,
+            _ if is_git(reference) => ReferenceKind::Git,
             "npm" => {
                 let archive_url =
                     parts.param("__archiveUrl").map(|url| web_url(&url)).transpose()?;
-                Reference::Npm { version: version()?, archive_url }
+                ReferenceKind::Npm { version: version()?, archive_url }
             }
-            "jsr" => Reference::Jsr { version: version()? },
-            "http" | "https" => Reference::Tarball { url: web_url(reference)? },
+            "jsr" => ReferenceKind::Jsr { version: version()? },
+            "http" | "https" => ReferenceKind::Tarball { url: web_url(reference)? },
             "workspace" => {
-                Reference::Workspace { path: reference["workspace:".len()..].to_owned() }
+                ReferenceKind::Workspace { path: reference["workspace:".len()..].to_owned() }
             }
-            "exec" => Reference::Exec,
+            "exec" => ReferenceKind::Exec,
             "patch" => {
                 let base = parts.source.as_deref().ok_or_else(malformed)?;
-                Reference::Patch {
+                ReferenceKind::Patch {
                     base: Self::parse_within(base, depth)?.into(),
                     patches: Patches::read(&parts, depth)?,
                     version: parts.param("version").and_then(|version| Version::parse(&version)),
                 }
             }
             _ => match PathReference::read(&parts, depth)? {
-                Some(path) => Reference::Path(path),
+                Some(path) => ReferenceKind::Path(path),
                 None => return Err(BadLocator::UnknownProtocol(text.to_owned())),
             },
         };
@@ -129,8 +129,8 @@ impl Locator {
     /// The locator that this one renames or patches, as the lockfile writes it.
     pub fn base(&self) -> Option<String> {
         match &self.kind {
-            Reference::Patch { base, .. } => Some(base.to_string()),
-            Reference::Jsr { .. } => {
+            ReferenceKind::Patch { base, .. } => Some(base.to_string()),
+            ReferenceKind::Jsr { .. } => {
                 let name = self.ident.as_str().trim_start_matches('@').replace('/', "__");
                 Some(format!("@jsr/{name}@npm:{}", &self.reference["jsr:".len()..]))
             }
@@ -141,28 +141,28 @@ impl Locator {
     /// Whether Yarn keeps a zip under this locator's own name.
     pub fn has_archive(&self) -> bool {
         match &self.kind {
-            Reference::Npm { .. }
-            | Reference::Tarball { .. }
-            | Reference::Patch { .. }
-            | Reference::Git
-            | Reference::Exec => true,
-            Reference::Path(path) => {
+            ReferenceKind::Npm { .. }
+            | ReferenceKind::Tarball { .. }
+            | ReferenceKind::Patch { .. }
+            | ReferenceKind::Git
+            | ReferenceKind::Exec => true,
+            ReferenceKind::Path(path) => {
                 matches!(path.protocol, PathProtocol::FileTarball | PathProtocol::FileFolder)
             }
-            Reference::Jsr { .. } | Reference::Workspace { .. } => false,
+            ReferenceKind::Jsr { .. } | ReferenceKind::Workspace { .. } => false,
         }
     }
 
     /// Whether its archive could only be made from a clone.
     pub fn is_from_git(&self) -> bool {
         match &self.kind {
-            Reference::Patch { base, .. } => base.is_from_git(),
-            kind => *kind == Reference::Git,
+            ReferenceKind::Patch { base, .. } => base.is_from_git(),
+            kind => *kind == ReferenceKind::Git,
         }
     }
 
     pub fn is_remote(&self) -> bool {
-        matches!(self.kind, Reference::Npm { .. } | Reference::Tarball { .. })
+        matches!(self.kind, ReferenceKind::Npm { .. } | ReferenceKind::Tarball { .. })
     }
 }
 

@@ -51,24 +51,25 @@ impl Project {
     fn mirror_files(&self, folder: &Path) -> Vec<MirrorFile> {
         let mut by_name: BTreeMap<&str, Vec<Wanted<'_>>> = BTreeMap::new();
         for wanted in self.wanted() {
-            by_name.entry(&wanted.download.file_name).or_default().push(wanted);
+            by_name.entry(&wanted.remote.file_name).or_default().push(wanted);
         }
         let mut files = Vec::new();
-        for users in by_name.values() {
+        for sharers in by_name.values() {
             files.push(MirrorFile {
-                label: users[0].entry.label(),
-                entries: users.iter().map(|user| user.id).collect(),
-                order: self.order(users, folder),
+                label: sharers[0].entry.label(),
+                entries: sharers.iter().map(|sharer| sharer.id).collect(),
+                order: self.order(sharers, folder),
             });
         }
         files
     }
 
-    /// `users` share one file, which must match the hash of each.
-    fn order(&self, users: &[Wanted<'_>], folder: &Path) -> Order {
-        let location = self.locate(users[0]);
+    /// `sharers` share one file, which must match the hash of each.
+    fn order(&self, sharers: &[Wanted<'_>], folder: &Path) -> Order {
+        let first = sharers[0];
+        let location = self.locate(first);
         let mut hashes: Vec<_> =
-            users.iter().filter_map(|user| user.download.integrity.clone()).collect();
+            sharers.iter().filter_map(|sharer| sharer.remote.integrity.clone()).collect();
         hashes.dedup();
 
         let promised: Vec<_> = hashes.iter().map(Integrity::to_string).collect();
@@ -77,7 +78,7 @@ impl Project {
         } else {
             Some(Key::new(&["tarball", &location.identity(), &promised.join(" ")]))
         };
-        let name = &users[0].download.file_name;
+        let name = &first.remote.file_name;
         let slot = Slot {
             file: folder.join(name),
             target: InnerPath::root().child(MIRROR).child(name),
@@ -89,19 +90,19 @@ impl Project {
     }
 
     fn locate(&self, wanted: Wanted<'_>) -> Location {
-        let Wanted { entry, download, .. } = wanted;
+        let Wanted { entry, remote, .. } = wanted;
         let scopes_own = self.settings.scope_registry(&entry.ident);
         let operators = if scopes_own.is_some() { None } else { self.operators_registry.as_ref() };
 
         let mut urls = Vec::new();
         if let Some(registry) = operators
-            && let Some(in_registry) = &download.registry_path
+            && let Some(in_registry) = &remote.registry_path
         {
             urls.push(registry.at(&in_registry.path));
         }
         // A URL that a manifest spells out may only look like a registry's.
         if urls.is_empty() || entry.is_url_dependency() {
-            urls.push(download.url.clone());
+            urls.push(remote.url.clone());
         }
         urls.dedup();
 
@@ -127,7 +128,7 @@ async fn fetch_all(
 
 async fn fetch_one(file: MirrorFile, fetcher: &Fetcher<'_>) -> Result<Vec<(EntryId, Archive)>> {
     let MirrorFile { label, entries, order } = file;
-    let archive = fetcher.tarball(order).await;
+    let archive = fetcher.fetch_as_is(order).await;
     let archive = archive.map_err(|error| error.context(format!("cannot fetch `{label}`")))?;
     fetcher.progress.advance();
     Ok(entries.into_iter().map(|entry| (entry, archive.clone())).collect())
