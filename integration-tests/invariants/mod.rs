@@ -109,15 +109,15 @@ pub fn tarball(bytes: &[u8]) -> Option<Vec<(String, Vec<u8>)>> {
         cache_key: CacheKey::new(bytes.len().is_multiple_of(2), Compression::Mixed, None),
         limits,
         work: work.path().to_owned(),
-        target: work.path().join("p.zip"),
+        file: work.path().join("p.zip"),
     };
     let mut packed = Spool::new(usize::MAX, work.path());
     packed.write_all(bytes).ok()?;
     let made =
         archive::convert(Tarball::read(&packed, &limits, work.path()).ok()?, &recipe).ok()?;
     let Made::Zip(hash) = made else { return None };
-    assert_eq!(Sha512::of_file(&recipe.target).ok(), Some(hash));
-    let file = Spool::open(&recipe.target).ok()?;
+    assert_eq!(Sha512::of_file(&recipe.file).ok(), Some(hash));
+    let file = Spool::open(&recipe.file).ok()?;
     let check = |entry: zip::Listed| {
         let content = entry.packed.unpack(&file).expect("our own zip unpacks");
         assert_eq!(crc32fast::hash(&content), entry.packed.crc);
