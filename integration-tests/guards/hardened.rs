@@ -159,6 +159,16 @@ fn it_catches_a_lockfile_that_pins_a_tampered_tarball_even_from_the_store() {
 }
 
 #[test]
+fn a_registry_that_cannot_be_asked_does_not_hide_a_tampered_download() {
+    for yarn in [CLASSIC, YARN_4] {
+        let (registry, project) = simple(yarn);
+        registry.tamper_with("a", "1.0.0");
+        registry.intercept(|request| (!request.is_tarball()).then(|| Reply::status(403)));
+        project.fetch(&["--hardened"]).fails(10, &["`a@"]);
+    }
+}
+
+#[test]
 fn yarn_3_1_records_no_libc_and_is_not_blamed_for_it() {
     let (_registry, project) = with_binaries("3.1.1");
     project.fetch(&["--hardened"]).succeeds();

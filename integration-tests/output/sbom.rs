@@ -137,6 +137,26 @@ fn unpinned_and_unfetched_packages_are_marked() {
 }
 
 #[test]
+fn an_unpinned_patch_marks_the_package_that_it_patches() {
+    let registry = Registry::start();
+    registry.publish(Package::new("a", "1.0.0").file("f", "old\n"));
+    let project = Project::new(YARN_4, &registry)
+        .file("p.patch", "diff --git a/f b/f\n--- a/f\n+++ b/f\n@@ -1 +1 @@\n-old\n+new\n")
+        .needs("a", "patch:a@npm%3A1.0.0#./p.patch")
+        .locked();
+    let is_marked = || {
+        project.fetch(&["--mode", "permissive"]).succeeds();
+        property(&by_purl(&project.sbom())["pkg:npm/a@1.0.0"], "prefetch:not_pinned").is_some()
+    };
+    assert!(!is_marked());
+
+    let lockfile = project.read("yarn.lock");
+    let of_patch = lockfile.lines().rfind(|line| line.contains("checksum")).unwrap();
+    project.replace("yarn.lock", &format!("{of_patch}\n"), "");
+    assert!(is_marked());
+}
+
+#[test]
 fn a_source_below_the_repositorys_root_is_located_from_that_root() {
     let (_registry, project) = simple(YARN_4);
     for file in ["package.json", "yarn.lock"] {

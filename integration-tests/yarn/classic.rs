@@ -152,6 +152,17 @@ fn the_strongest_hash_is_verified_and_none_is_refused() {
 }
 
 #[test]
+fn a_url_whose_file_the_mirror_cannot_hold_is_refused_with_the_reason() {
+    for (file, reason) in
+        [(String::new(), "ends in no file name"), ("a".repeat(200), "longer than 199 bytes")]
+    {
+        let (_registry, project) = simple(CLASSIC);
+        project.replace("yarn.lock", "/a-1.0.0.tgz", &format!("/{file}"));
+        project.fetch(&[]).fails(14, &["the entry `a@", reason]);
+    }
+}
+
+#[test]
 fn two_files_under_one_name_are_refused_before_any_download() {
     let registry = Registry::start();
     let urls = ["one", "two"].map(|name| {

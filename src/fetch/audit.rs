@@ -10,7 +10,7 @@ use futures_util::{StreamExt, stream};
 
 use super::fetcher::Fetcher;
 use super::registry::{Published, Registry};
-use crate::error::{Kind, Result, count};
+use crate::error::{Error, Kind, Result, count};
 use crate::inventory::Archive;
 use crate::package::{Ident, Integrity, Version};
 use crate::source::InnerPath;
@@ -96,6 +96,14 @@ impl<EntryId: Ord> Audit<EntryId> {
             }
         }
         self.findings.into_result(lockfile)
+    }
+
+    /// A tampered lockfile often breaks the fetch too, but the audit says more about why.
+    pub fn explain(self, failure: Error, lockfile: &InnerPath) -> Error {
+        match self.findings.into_result(lockfile) {
+            Err(findings) => findings,
+            Ok(()) => failure,
+        }
     }
 }
 

@@ -8,6 +8,8 @@ use crate::sbom::{self, Component, License, Sbom, purl};
 use crate::source::InnerPath;
 use crate::source::git::Checkout;
 
+const NOT_PINNED: &str = "prefetch:not_pinned";
+
 /// What the SBOM says that no package manager knows.
 pub struct Provenance<'a> {
     pub checkout: Option<&'a Checkout>,
@@ -44,6 +46,9 @@ fn add_listing(listing: &Listing, provenance: &Provenance<'_>, sbom: &mut Sbom) 
             }
             for (name, value) in &package.properties {
                 component.add_property(name, value);
+            }
+            if package.archive.is_some() && !package.pinned {
+                component.add_property(NOT_PINNED, "true");
             }
         }
         for edge in &package.dependencies {
@@ -105,7 +110,7 @@ fn component(package: &Package, purl: String, provenance: &Provenance<'_>) -> Co
         component.add_property(sbom::DEVELOPMENT, "true");
     }
     if !package.pinned {
-        component.add_property("prefetch:not_pinned", "true");
+        component.add_property(NOT_PINNED, "true");
     }
     if package.not_fetched {
         component.add_property(sbom::NOT_FETCHED, "true");

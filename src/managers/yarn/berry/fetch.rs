@@ -62,7 +62,7 @@ impl Project {
         fetcher.progress.finish();
         let FilledCache { graph, wanted, made } = match filled {
             Ok(filled) => filled,
-            Err(failure) => return Err(self.best_explanation(failure, audited.ok().flatten())),
+            Err(failure) => return Err(self.best_explanation(failure, audited)),
         };
         let audit = audited?;
 
@@ -73,18 +73,13 @@ impl Project {
         listing::list(self, source, &defaults, &graph, archives)
     }
 
-    /// A tampered lockfile often breaks the fetch too, but the audit says more about why.
-    fn best_explanation(&self, failure: Error, audit: Option<Audit<EntryId>>) -> Error {
+    fn best_explanation(&self, failure: Error, audited: Result<Option<Audit<EntryId>>>) -> Error {
         // Then the failure is Yarn's own verdict, which is what `--engine yarn` asks for.
         if self.yarn_hardens() {
             return failure;
         }
-        let Some(audit) = audit else { return failure };
-        let no_archives = BTreeMap::new();
-        match audit.conclude(&no_archives, &self.detected.lockfile.path) {
-            Err(findings) => findings,
-            Ok(()) => failure,
-        }
+        let Ok(Some(audit)) = audited else { return failure };
+        audit.explain(failure, &self.detected.lockfile.path)
     }
 
     /// Yarn resolves while the engine fills its cache, and then checks what is in it.

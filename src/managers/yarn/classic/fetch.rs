@@ -38,14 +38,17 @@ impl Project {
         let auditing = audit::if_hardened(self, toolbox, fetcher);
         let (outcome, audited) = tokio::join!(fetch_all(files, fetcher), auditing);
         fetcher.progress.finish();
-        // A tampered lockfile often breaks the fetch too, but the audit says more about why.
-        if let Some(audit) = audited? {
-            match &outcome {
-                Ok(archives) => audit::conclude(audit, self, archives, fetcher)?,
-                Err(_) => audit::conclude(audit, self, &BTreeMap::new(), fetcher)?,
+        let archives = match outcome {
+            Ok(archives) => archives,
+            Err(failure) => {
+                let Ok(Some(audit)) = audited else { return Err(failure) };
+                return Err(audit.explain(failure, &self.detected.lockfile.path));
             }
+        };
+        if let Some(audit) = audited? {
+            audit::conclude(audit, self, &archives, fetcher)?;
         }
-        Ok(listing::list(self, source, outcome?))
+        Ok(listing::list(self, source, archives))
     }
 
     fn mirror_files(&self, folder: &Path) -> Vec<MirrorFile> {

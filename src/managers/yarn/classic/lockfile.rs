@@ -186,8 +186,12 @@ impl Remote {
         url.set_fragment(None);
 
         let (folder, file) = url.path().rsplit_once('/').unwrap_or_default();
-        if file.is_empty() || file.len() > LONGEST_FILE_NAME {
+        if file.is_empty() {
             return Err(fault("its URL ends in no file name"));
+        }
+        if file.len() > LONGEST_FILE_NAME {
+            let cause = format!("its URL's file name is longer than {LONGEST_FILE_NAME} bytes");
+            return Err(fault(&cause).hint("publish the tarball under a shorter name"));
         }
         let package = package_in(folder);
         let file_name = match package.as_deref().and_then(|name| name.split_once('/')) {
