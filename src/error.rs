@@ -37,6 +37,7 @@ impl Kind {
             items: Vec::new(),
             causes: Vec::new(),
             hint: None,
+            is_absence: false,
         }))
     }
 }
@@ -52,6 +53,7 @@ pub struct Report {
     pub items: Vec<String>,
     pub causes: Vec<String>,
     pub hint: Option<String>,
+    is_absence: bool,
 }
 
 impl Error {
@@ -66,6 +68,16 @@ impl Error {
     pub fn with_kind(mut self, kind: Kind) -> Self {
         self.0.kind = kind;
         self
+    }
+
+    /// Marks it as a server's answer that it has no such thing, which some callers can live with.
+    pub fn absence(mut self) -> Self {
+        self.0.is_absence = true;
+        self
+    }
+
+    pub fn is_absence(&self) -> bool {
+        self.0.is_absence
     }
 
     pub fn hint(mut self, hint: impl Into<String>) -> Self {

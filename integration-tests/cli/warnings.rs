@@ -48,7 +48,10 @@ fn about_the_machine_and_the_call() {
     warning[foreign_files_kept]: kept 1 file in `[DIR]/output/deps/bin` that `prefetch` did not write
     ");
 
-    let project = project.file("hermeto.yaml", "").set("workspaces", json!(["*"]));
+    let project = project
+        .file("hermeto.yaml", "")
+        .set("workspaces", json!(["*"]))
+        .set("private", json!(true));
     let in_source = || project.prefetch(&["fetch-deps", "yarn"]).cwd(&project.source("."));
     in_source().succeeds();
     assert_snapshot!(warnings(in_source()), @"
@@ -135,5 +138,32 @@ fn about_an_export() {
     warning[bun_bundled_dependencies]: `bundle@npm:1.0.0` bundles dependencies; under Bun it loads those copies, not the pinned ones
     warning[bun_manifest_edits]: `package.json` needs an edit: Bun spells some of its ranges differently
     warning[bun_manifest_edits]: `package.json` needs an edit: Bun takes patches from `patchedDependencies`
+    ");
+}
+
+#[test]
+fn about_what_would_fail_in_the_build() {
+    let _steady = steady_snapshots();
+    let (registry, project) = simple(CLASSIC);
+    registry.publish(Package::new("@s/b", "2.0.0"));
+    let project =
+        project.needs("@s/b", "^1.0.0").set("resolutions", json!({"@s/b": "2.0.0"})).locked();
+    fs::write(project.path("home/.yarnrc.yml"), "npmAuthToken: [secret").unwrap();
+    assert_snapshot!(warnings(project.fetch(&[])), @"
+    warning[logins_unreadable]: `[DIR]/home/.yarnrc.yml` cannot be read or parsed, so its logins are not used
+    warning[classic_cannot_install]: Yarn cannot install `yarn.lock` offline: `@s/b@^1.0.0`, which `package.json` needs, shares its entry with one that `resolutions` replaces, so Yarn resolves `@s/b` afresh on every install; give it the same range there as in `resolutions`
+    ");
+
+    let (registry, project) = with_binaries(YARN_4);
+    let nested = r#"{"devEngines": {"packageManager": {"name": "yarn", "version": "3.8.7"}}}"#;
+    project.write("web/package.json", r#"{"packageManager": "yarn@3.8.7"}"#);
+    project.lock("web");
+    project.write("web/package.json", nested);
+    registry.intercept(|request| request.path.contains("s390x").then(|| Reply::status(404)));
+    let both = project.fetch_input(r#"[{"type":"yarn"},{"type":"yarn","path":"web"}]"#);
+    assert_snapshot!(warnings(both.env("YARN_LOCKFILE_FILENAME", "yarn.lock")), @"
+    warning[parent_pin_conflicts]: Corepack would take the package manager for `web` from `package.json`, which does not suit it; add `packageManager` to `web/package.json`
+    warning[build_variable_needed]: `YARN_LOCKFILE_FILENAME` does not suit every project of this output: set it to `yarn.lock` yourself when building `web`
+    warning[platform_packages_missing]: the registry lacks `linux-s390x@npm:1.0.0` (os=linux & cpu=s390x), so a build on such a platform cannot install offline; name your platforms with `--platform` to make this an error, or to leave these out
     ");
 }

@@ -1,4 +1,7 @@
 //! How bytes arrive: over the network, or from the store.
 
+mod logins;
 mod network;
+mod responses;
 mod store;
+mod urls;

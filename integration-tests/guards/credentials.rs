@@ -49,11 +49,11 @@ fn the_projects_credentials_apply_by_scope_and_by_registry() {
         succeeds_quietly(fetch(&project), &project);
         assert_eq!((authenticated(&private), authenticated(&registry)), (vec![true], vec![false]));
     }
-    // The default registry's token is not the scope's.
-    project.write(".yarnrc.yml", format!("{scope}npmAuthToken: ${{TOKEN}}\nnpmAlwaysAuth: true"));
-    private.behave();
+    // As in Yarn, the top-level token serves a scope that has none.
+    project.write(".yarnrc.yml", format!("{scope}npmAuthToken: ${{TOKEN}}"));
+    private.require(BEARER);
     succeeds_quietly(fetch(&project), &project);
-    assert_eq!((authenticated(&private), authenticated(&registry)), (vec![false], vec![true]));
+    assert_eq!((authenticated(&private), authenticated(&registry)), (vec![true], vec![false]));
 }
 
 #[test]

@@ -338,3 +338,18 @@ fn a_patched_zip_in_the_store_cannot_stand_in_for_another() {
     project.replace("yarn.lock", &last_checksum(&project), &evil);
     project.fetch(&["--hardened"]).fails(10, &["`a@patch:", "does not match its checksum"]);
 }
+
+#[test]
+fn a_registry_that_knows_no_package_is_blamed_in_one_line() {
+    for yarn in [CLASSIC, YARN_4] {
+        let (registry, project) = simple(yarn);
+        registry.intercept(|request| (!request.is_tarball()).then(|| Reply::status(404)));
+        let fetch = project.fetch(&["--hardened", "--registry", &registry.url]);
+        let outcome = fetch.fails(15, &[&registry.url, "knows none of the 2 packages"]);
+        assert_eq!(outcome.error().lines().count(), 3, "{}", outcome.error());
+
+        registry.intercept(|request| request.path.starts_with("/a").then(|| Reply::status(404)));
+        let fetch = project.fetch(&["--hardened", "--registry", &registry.url]);
+        fetch.fails(14, &["the registry does not list this version"]);
+    }
+}

@@ -18,7 +18,7 @@ pub use project::Project;
 pub use proxy::Proxy;
 pub use registry::Registry;
 pub use run::{Outcome, Run};
-pub use samples::{every_protocol, simple, with_binaries};
+pub use samples::{every_protocol, patch, simple, with_binaries};
 pub use sbom::{by_purl, edges, property, validate};
 pub use serde_json::{Value, json};
 pub use server::{AUTHORITY, Reply, Request, Security};
@@ -26,6 +26,7 @@ pub use server::{AUTHORITY, Reply, Request, Security};
 pub const YARN_3: &str = "3.8.7";
 pub const YARN_4_0: &str = "4.0.2";
 pub const YARN_4: &str = "4.18.1";
+pub const OLDER_CLASSIC: &str = "1.22.19";
 pub const CLASSIC: &str = "1.22.22";
 
 /// While the result lives, snapshots hide what differs between runs.

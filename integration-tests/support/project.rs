@@ -248,6 +248,11 @@ impl Project {
         self.zips().keys().map(|name| name.split("-npm-").next().unwrap().to_owned()).collect()
     }
 
+    /// The files in Classic's mirror.
+    pub fn mirrored(&self) -> Vec<String> {
+        snapshot(&self.path("output/deps/yarn-classic")).into_keys().collect()
+    }
+
     pub fn sbom(&self) -> Value {
         serde_json::from_slice(&fs::read(self.path("output/bom.json")).unwrap()).unwrap()
     }
@@ -273,6 +278,13 @@ impl Project {
         self.command("true")
             .without("COREPACK_HOME")
             .within(Some("-rmn"), &format!("{setup}\n{script}"))
+    }
+
+    /// Fetches with no warning, installs offline, and returns what each of `modules` exports.
+    #[track_caller]
+    pub fn fetch_and_require(&self, modules: &[&str]) -> Vec<String> {
+        assert_eq!(self.fetch(&["--no-cache"]).succeeds().warnings(), "");
+        self.install_and_require(modules)
     }
 
     /// Installs offline, and returns what each of `modules` exports.

@@ -13,7 +13,8 @@ pub fn simple(yarn: &'static str) -> (Registry, Project) {
     (registry, project)
 }
 
-fn patch(from: &str, to: &str) -> String {
+/// Changes what a package's `index.js` exports.
+pub fn patch(from: &str, to: &str) -> String {
     format!(
         "diff --git a/index.js b/index.js\n--- a/index.js\n+++ b/index.js\n@@ -1 +1 @@\n\
          -module.exports = \"{from}\";\n+module.exports = \"{to}\";\n"

@@ -46,6 +46,8 @@ pub enum Security {
 pub struct Request {
     /// With `%2f` and `%40` decoded.
     pub path: String,
+    /// As it was sent.
+    pub target: String,
     /// By lower-case name.
     pub headers: HashMap<String, String>,
 }
@@ -63,6 +65,8 @@ impl Request {
 #[derive(Clone)]
 pub enum Reply {
     Body(Vec<u8>),
+    /// With this `Content-Encoding`.
+    Encoded(&'static str, Vec<u8>),
     /// With header lines, each ending in CRLF.
     Status(u16, String),
     /// Closes the connection without a word.
@@ -156,8 +160,12 @@ fn converse(stream: impl Read + Write, answer: &dyn Fn(Request) -> Reply) -> io:
         let head = |status, length, more: &str| {
             format!("HTTP/1.1 {status} X\r\ncontent-length: {length}\r\n{more}\r\n").into_bytes()
         };
-        match answer(Request { path, headers }) {
+        match answer(Request { path, target, headers }) {
             Reply::Body(body) => stream.write_all(&[head(200, body.len(), ""), body].concat())?,
+            Reply::Encoded(encoding, body) => {
+                let more = format!("content-encoding: {encoding}\r\n");
+                stream.write_all(&[head(200, body.len(), &more), body].concat())?;
+            }
             Reply::Status(code, more) => stream.write_all(&head(code, 0, &more))?,
             Reply::Reset => return Ok(()),
             Reply::Cut(body) => {

@@ -4,10 +4,6 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 
 use crate::support::*;
 
-fn mirrored(project: &Project) -> Vec<String> {
-    snapshot(&project.path("output/deps/yarn-classic")).into_keys().collect()
-}
-
 #[test]
 fn aliases_workspaces_urls_and_local_packages_install_offline() {
     let registry = Registry::start();
@@ -60,7 +56,7 @@ fn aliases_workspaces_urls_and_local_packages_install_offline() {
     project.replace("yarn.lock", "\n", "\r\n");
     project.fetch(&["--hardened"]).succeeds();
     assert_eq!(
-        mirrored(&project),
+        project.mirrored(),
         [
             "@s-b-1.0.0.tgz",
             "a-1.0.0.tgz",
@@ -113,7 +109,7 @@ fn production_drops_development_dependencies() {
     registry.publish(Package::new("lint", "1.0.0"));
     let project = project.set("devDependencies", json!({"lint": "1.0.0"})).locked();
     project.fetch(&["--production"]).succeeds().says(&["warning[classic_production]"]);
-    assert_eq!(mirrored(&project), ["@s-b-1.0.0.tgz", "a-1.0.0.tgz"]);
+    assert_eq!(project.mirrored(), ["@s-b-1.0.0.tgz", "a-1.0.0.tgz"]);
     // This is why there is a warning: Yarn wants them although it installs none of them.
     project.build("yarn install --frozen-lockfile --production --offline").finish().exits(1);
     let project = project.set("devDependencies", json!({}));

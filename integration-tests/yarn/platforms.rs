@@ -71,3 +71,39 @@ fn a_registry_without_version_documents_is_asked_for_the_packument() {
     registry.tamper_with("linux-s390x", "1.0.0");
     project.fetch(&["--no-cache"]).fails(10, &["registry's integrity"]);
 }
+
+#[test]
+fn a_binary_that_the_registry_lacks_only_warns_if_nobody_asked_for_its_platform() {
+    for yarn in [YARN_3, YARN_4] {
+        let (registry, project) = with_binaries(yarn);
+        let answer = |status, only_tarballs: bool| {
+            registry.intercept(move |request| {
+                let is_hit =
+                    request.path.contains("s390x") && (request.is_tarball() || !only_tarballs);
+                is_hit.then(|| Reply::status(status))
+            });
+        };
+        for (flags, only_tarballs) in
+            [(&["--engine", "yarn"][..], true), (&["--no-cache"], true), (&["--hardened"], false)]
+        {
+            answer(404, only_tarballs);
+            let outcome = project.fetch(flags).succeeds();
+            assert_eq!(outcome.warnings().lines().count(), 1);
+            outcome.says(&["`linux-s390x@npm:1.0.0` (os=linux & cpu=s390x)", "--platform"]);
+            let component = &by_purl(&project.sbom())["pkg:npm/linux-s390x@1.0.0"];
+            assert_eq!(property(component, "prefetch:not_fetched"), Some("true"));
+        }
+        assert_eq!(project.install_and_require(&["tool"]), ["tool@1.0.0"]);
+
+        project.fetch(&["--platform", "linux/s390x"]).fails(15, &["linux-s390x"]);
+        project.write(".yarnrc.yml", "supportedArchitectures: {os: [current, darwin]}");
+        project.fetch(&[]).succeeds();
+        project.write(".yarnrc.yml", "supportedArchitectures: {cpu: [current, s390x]}");
+        project.fetch(&[]).fails(15, &["linux-s390x"]);
+        project.write(".yarnrc.yml", "");
+        answer(403, true);
+        project.fetch(&["--no-cache"]).fails(15, &["403"]);
+        registry.intercept(|request| request.path.contains("-glibc").then(|| Reply::status(404)));
+        project.fetch(&["--no-cache"]).fails(15, &["-glibc"]);
+    }
+}

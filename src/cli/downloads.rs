@@ -50,10 +50,11 @@ impl Downloads {
         let sandbox = Sandbox::probe(config.sandbox)?;
         let store =
             if self.no_cache { None } else { config.store_dir(self.cache_dir, environment) };
+        let network = OperatorNetwork::read(self.registry, &config, environment, &job.source)?;
         Ok(Request {
             job,
             environment: environment.clone(),
-            network: OperatorNetwork::read(self.registry, &config, environment)?,
+            network,
             variables: PassedVariables::from_environment(&self.pass_env, environment),
             sandbox,
             git: Git { program: environment.find_program("git"), sandbox },

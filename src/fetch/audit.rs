@@ -22,6 +22,8 @@ pub struct Claim<EntryId> {
     pub registry: Registry,
     pub ident: Ident,
     pub version: Version,
+    /// No build needs the entry, and it brings in no other. Then the registry need not list it.
+    pub is_dispensable: bool,
 }
 
 pub struct Audit<EntryId> {
@@ -39,6 +41,8 @@ struct Promise {
 #[derive(Default)]
 pub struct Findings {
     by_label: BTreeMap<String, Vec<String>>,
+    /// A line for each registry that knows none of its packages.
+    registries: Vec<String>,
     /// If not, only downloads are at fault.
     lockfile_is_wrong: bool,
 }
@@ -62,17 +66,32 @@ impl<EntryId: Ord> Audit<EntryId> {
         // The downloads run beside this, and should not starve.
         let mut answers =
             stream::iter(claims).map(ask).buffer_unordered(fetcher.concurrency.div_ceil(2));
+        let mut unlisted: BTreeMap<String, Vec<Claim<EntryId>>> = BTreeMap::new();
+        let mut answering = BTreeSet::new();
         while let Some((claim, answer)) = answers.next().await {
             let answer =
                 answer.map_err(|error| error.context(format!("cannot check `{}`", claim.label)))?;
+            let registry = claim.registry.url.to_string();
             let Some(published) = answer else {
-                self.findings
-                    .blame_lockfile(&claim.label, "the registry does not list this version");
+                if !claim.is_dispensable {
+                    unlisted.entry(registry).or_default().push(claim);
+                }
                 continue;
             };
+            answering.insert(registry);
             compare(&claim, &published, &mut self.findings);
             let hashes = [published.integrity, published.shasum].into_iter().flatten().collect();
             self.promises.insert(claim.entry, Promise { label: claim.label, hashes });
+        }
+
+        for (registry, claims) in unlisted {
+            if !answering.contains(&registry) && knows_no_name(fetcher, &claims).await? {
+                self.findings.blame_registry(&registry, claims.len());
+                continue;
+            }
+            for Claim { label, .. } in claims {
+                self.findings.blame_lockfile(label, "the registry does not list this version");
+            }
         }
         Ok(())
     }
@@ -107,7 +126,29 @@ impl<EntryId: Ord> Audit<EntryId> {
     }
 }
 
+/// Of a few packages, an edit could have changed every version. Then the names are still known.
+async fn knows_no_name<EntryId>(fetcher: &Fetcher<'_>, claims: &[Claim<EntryId>]) -> Result<bool> {
+    const FEW: usize = 8;
+    if claims.len() > FEW {
+        return Ok(true);
+    }
+    for Claim { registry, ident, .. } in claims {
+        if registry.packument(fetcher, ident).await?.is_some() {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 impl Findings {
+    fn blame_registry(&mut self, registry: &str, packages: usize) {
+        let which = match packages {
+            1 => "does not know the one package".to_owned(),
+            _ => format!("knows none of the {packages} packages"),
+        };
+        self.registries.push(format!("the registry `{registry}` {which} that it should serve"));
+    }
+
     pub fn blame_lockfile(&mut self, label: impl Display, finding: impl Into<String>) {
         self.lockfile_is_wrong = true;
         self.push(label, finding);
@@ -146,9 +187,15 @@ impl Findings {
 
     fn into_result(self, lockfile: &InnerPath) -> Result<()> {
         if self.by_label.is_empty() {
-            return Ok(());
+            if self.registries.is_empty() {
+                return Ok(());
+            }
+            return Err(Kind::Download.error(self.registries.join("; ")).hint(
+                "check the registry's URL and your credential, and that it serves metadata: \
+                 `--hardened` cannot do with tarballs alone",
+            ));
         }
-        let mut lines = Vec::new();
+        let mut lines = self.registries;
         for (label, findings) in &self.by_label {
             for finding in findings {
                 lines.push(format!("`{label}`: {finding}"));

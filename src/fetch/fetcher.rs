@@ -133,11 +133,11 @@ impl<'a> Fetcher<'a> {
         pins: Vec<Pin>,
         job: impl FnOnce(Download) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let packed = location.download(&self.client).await?;
-        let lane = Lane::for_size(packed.len());
+        let body = location.download(&self.client).await?;
+        let lane = Lane::for_size(body.as_sent.len());
         let limits = self.limits;
         let work = self.work.clone();
-        self.workers.run(lane, move || job(Download::check(packed, pins, &limits, &work)?)).await
+        self.workers.run(lane, move || job(Download::check(body, &pins, &limits, &work)?)).await
     }
 
     /// `None` if the store has no sound copy.

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use url::Url;
 
-use crate::error::{Error, Kind, Result};
-use crate::net::{Client, Credential, Expect, Get, ProjectRules};
-use crate::spool::Spool;
+use crate::error::{Kind, Result};
+use crate::net::{Body, Client, Credential, Expect, Fault, Get, ProjectRules};
 
-/// The first URL names the tarball; the rest are tried if that one is not found.
+/// The first URL names the tarball; the rest are tried if that one fails.
 #[derive(Clone)]
 pub struct Location {
     pub urls: Vec<Url>,
@@ -18,9 +17,14 @@ pub struct Location {
 }
 
 impl Location {
-    pub(super) async fn download(&self, client: &Client) -> Result<Spool> {
-        let mut failure: Option<Error> = None;
+    pub(super) async fn download(&self, client: &Client) -> Result<Body> {
+        let mut not_found = None;
+        let mut failure: Option<(&Url, Fault)> = None;
         for url in &self.urls {
+            // A server that refuses may want another spelling, but must not be got around.
+            if failure.as_ref().is_some_and(|(refuser, _)| refuser.origin() != url.origin()) {
+                break;
+            }
             let get = Get {
                 url,
                 expect: Expect::Tarball,
@@ -30,16 +34,19 @@ impl Location {
             };
             match client.get(get).await {
                 Ok(tarball) => return Ok(tarball),
+                Err(fault) if fault.is_not_found() => not_found = Some(fault.error.absence()),
                 // Some servers refuse `%2f` in a path as a bad request.
-                Err(fault)
-                    if fault.is_not_found() || fault.status.is_some_and(|status| status == 400) =>
-                {
-                    failure = Some(fault.error);
+                Err(fault) if fault.status.is_some_and(|status| status == 400) => {
+                    not_found.get_or_insert(fault.error);
+                }
+                Err(fault) if fault.is_an_answer() => {
+                    failure.get_or_insert((url, fault));
                 }
                 Err(fault) => return Err(fault.into()),
             }
         }
-        Err(failure.unwrap_or_else(|| Kind::Unexpected.error("a package has no URL")))
+        let error = failure.map(|(_, fault)| fault.error).or(not_found);
+        Err(error.unwrap_or_else(|| Kind::Unexpected.error("a package has no URL")))
     }
 
     /// Everything that decides which bytes a download gives, as part of a key in the store.

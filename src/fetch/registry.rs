@@ -12,10 +12,9 @@ use url::Url;
 use super::fetcher::Fetcher;
 use super::location::Location;
 use crate::error::{Error, Kind, Result};
-use crate::limits::Limit;
-use crate::net::{Credential, Expect, Get, ProjectRules, RegistryUrl};
+use crate::net::{Body, Credential, Expect, Get, ProjectRules, RegistryUrl};
+use crate::package::tarball::is_gzip;
 use crate::package::{Algorithm, Ident, Integrity, Manifest, Version};
-use crate::spool::Spool;
 
 /// What JavaScript's `encodeURIComponent` escapes.
 const COMPONENT: &AsciiSet = &NON_ALPHANUMERIC
@@ -75,11 +74,21 @@ impl Registry {
         }
     }
 
-    /// The conventional URL, in the two spellings that Yarn tries.
-    pub fn tarball_urls(&self, ident: &Ident, version: &Version) -> Vec<Url> {
-        let file = format!("{}-{version}.tgz", utf8_percent_encode(ident.name(), COMPONENT));
-        let spell = |slash| self.url.at(&format!("{}/-/{file}", package_path(ident, slash)));
-        let mut urls = vec![spell("%2f"), spell("/")];
+    /// The conventional URL, in each spelling that Yarn tries. `version` keeps any build metadata.
+    pub fn tarball_urls(&self, ident: &Ident, version: &str) -> Vec<Url> {
+        // Yarn 4 escapes a `+`, Yarn 3 does not, and npm's own registry drops what follows it.
+        let escaped = version.replace('+', "%2B");
+        let mut versions = vec![&escaped, version, version.split('+').next().unwrap_or(version)];
+        versions.dedup();
+
+        let name = utf8_percent_encode(ident.name(), COMPONENT);
+        let mut urls = Vec::new();
+        for version in versions {
+            for slash in ["%2f", "/"] {
+                let package = package_path(ident, slash);
+                urls.push(self.url.at(&format!("{package}/-/{name}-{version}.tgz")));
+            }
+        }
         urls.dedup();
         urls
     }
@@ -91,12 +100,12 @@ impl Registry {
         ident: &Ident,
         version: &Version,
     ) -> Result<Option<Published>> {
-        let is_wanted = |text: &str| Version::parse(text).as_ref() == Some(version);
+        let is_wanted = |text: &str| Version::parse_loosely(text).as_ref() == Some(version);
         // One version's document is a small fraction of the packument, but not every registry has it.
         let url = self.url.at(&format!("{}/{version}", package_path(ident, "%2f")));
         match fetcher.client.get(self.get(&url)).await {
             Ok(body) => {
-                let json = inflate(&body, &url, fetcher.limits.metadata_size)?;
+                let json = json_in(body, &url, fetcher)?;
                 let document: Value = serde_json::from_slice(&json).unwrap_or_default();
                 if document["version"].as_str().is_some_and(is_wanted)
                     && document["dist"].is_object()
@@ -104,7 +113,7 @@ impl Registry {
                     return Ok(Some(Published::new(document)));
                 }
             }
-            Err(fault) if fault.status.is_some() => {}
+            Err(fault) if fault.is_an_answer() => {}
             Err(fault) => return Err(fault.into()),
         }
         let Some(json) = self.packument(fetcher, ident).await? else { return Ok(None) };
@@ -120,7 +129,7 @@ impl Registry {
     pub async fn packument(&self, fetcher: &Fetcher<'_>, ident: &Ident) -> Result<Option<Vec<u8>>> {
         let url = self.url.at(&package_path(ident, "%2f"));
         match fetcher.client.get(self.get(&url)).await {
-            Ok(body) => inflate(&body, &url, fetcher.limits.metadata_size).map(Some),
+            Ok(body) => json_in(body, &url, fetcher).map(Some),
             Err(fault) if fault.is_not_found() => Ok(None),
             Err(fault) => Err(fault.into()),
         }
@@ -137,6 +146,7 @@ impl Registry {
             Kind::Download
                 .error(format!("the registry `{}` does not list `{ident}@{version}`", self.url))
                 .hint("check the registry's URL, and that it has this version")
+                .absence()
         })?;
         Ok(published.integrity)
     }
@@ -160,12 +170,16 @@ fn package_path(ident: &Ident, slash: &str) -> String {
     }
 }
 
-fn inflate(body: &Spool, url: &Url, limit: Limit) -> Result<Vec<u8>> {
+fn json_in(body: Body, url: &Url, fetcher: &Fetcher<'_>) -> Result<Vec<u8>> {
+    let body = body.decoded(&fetcher.work)?.unwrap_or(body.as_sent);
     let input = BufReader::new(body.reader());
-    let reader: Box<dyn Read> = match body.peek(0, 1).as_deref() {
-        Ok([0x1F]) => Box::new(flate2::bufread::GzDecoder::new(input)),
-        _ => Box::new(input),
+    // Some servers send it gzipped without saying so.
+    let reader: Box<dyn Read> = if is_gzip(&body) {
+        Box::new(flate2::bufread::GzDecoder::new(input))
+    } else {
+        Box::new(input)
     };
+    let limit = fetcher.limits.metadata_size;
     let mut json = Vec::new();
     let most = limit.value.saturating_add(1);
     reader.take(most).read_to_end(&mut json).map_err(|cause| not_metadata(url, cause))?;

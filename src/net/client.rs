@@ -11,8 +11,9 @@ use rustls::pki_types::CertificateDer;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 use url::Url;
 
+use super::credentials::Owner;
 use super::fault::Fault;
-use super::{Credential, Operator, ProjectRules, Timing, Transport};
+use super::{Body, Credential, Operator, ProjectRules, Timing, Transport};
 use crate::error::{IoContext, Result};
 use crate::limits::{Limit, Limits};
 use crate::spool::Spool;
@@ -28,7 +29,6 @@ const IN_MEMORY: usize = 1 << 20;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Expect {
     Tarball,
-    /// The body may be gzipped.
     Json,
 }
 
@@ -68,10 +68,20 @@ impl Client {
         self.operator.allows(url)
     }
 
-    pub async fn get(&self, get: Get<'_>) -> Result<Spool, Fault> {
-        let credential = self.credential(get);
+    pub async fn get(&self, get: Get<'_>) -> Result<Body, Fault> {
+        let credential = self.operator.credential(get.url, get.registry, get.credential);
+        let is_tentative = credential.as_ref().is_some_and(|credential| credential.is_tentative);
+        match self.get_with(get, credential).await {
+            Err(fault) if is_tentative && fault.may_be_the_credentials() => {
+                self.get_with(get, None).await.map_err(|_| fault)
+            }
+            outcome => outcome,
+        }
+    }
+
+    async fn get_with(&self, get: Get<'_>, credential: Option<Credential>) -> Result<Body, Fault> {
         let is_guarded = self.operator.named(get.url)
-            || credential.as_ref().is_some_and(|credential| credential.is_operators);
+            || credential.as_ref().is_some_and(|credential| credential.owner != Owner::Project);
         let trust = Trust { credential, is_guarded };
 
         let mut tries = 1;
@@ -91,7 +101,7 @@ impl Client {
         get: Get<'_>,
         trust: &Trust,
         tries: &mut u64,
-    ) -> Result<Spool, Fault> {
+    ) -> Result<Body, Fault> {
         let mut backoff = FIRST_BACKOFF;
         loop {
             let fault = match self.attempt(get, trust).await {
@@ -108,7 +118,7 @@ impl Client {
         }
     }
 
-    async fn attempt(&self, get: Get<'_>, trust: &Trust) -> Result<Spool, Fault> {
+    async fn attempt(&self, get: Get<'_>, trust: &Trust) -> Result<Body, Fault> {
         let mut url = get.url.clone();
         let mut is_guarded = trust.is_guarded;
         for _ in 0..=MOST_REDIRECTS {
@@ -125,20 +135,6 @@ impl Client {
         }
         let cause = format!("the server redirected more than {MOST_REDIRECTS} times");
         Err(Fault::lasting(cause, "check the registry for a redirect loop"))
-    }
-
-    /// The operator's own registry gets the operator's credential. Netrc comes last, and as it
-    /// names no port or scheme, it serves only a registry or the standard HTTPS port.
-    fn credential(&self, get: Get<'_>) -> Option<Credential> {
-        let Get { url, registry, credential, .. } = get;
-        let keyring = &self.operator.keyring;
-        let projects = credential.filter(|credential| credential.is_for(url));
-        if let Some(bound) = keyring.bound_to(url).or(projects) {
-            return Some(bound.clone());
-        }
-        let is_registry = registry.is_some_and(|registry| registry.origin() == url.origin());
-        let is_secure = url.scheme() == "https" && (is_registry || url.port().is_none());
-        if is_secure || self.operator.named(url) { keyring.netrc_for(url) } else { None }
     }
 
     async fn send(
@@ -195,7 +191,7 @@ impl Client {
         Ok(pools.entry(transport.clone()).or_insert(pool).clone())
     }
 
-    async fn body(&self, mut response: Response, expect: Expect) -> Result<Spool, Fault> {
+    async fn body(&self, mut response: Response, expect: Expect) -> Result<Body, Fault> {
         let limit: Limit = match expect {
             Expect::Tarball => self.limits.download_size,
             Expect::Json => self.limits.metadata_size,
@@ -218,7 +214,13 @@ impl Client {
                 progress = 0;
             }
         }
-        let start = body.peek(0, 64).at("read a temporary file in", &self.overflow)?;
+        let encodings = response.headers().get_all(header::CONTENT_ENCODING);
+        let encodings: Vec<_> = encodings.iter().filter_map(|value| value.to_str().ok()).collect();
+        let body = Body::new(body, &encodings.join(","), limit);
+        if body.is_encoded() {
+            return Ok(body);
+        }
+        let start = body.as_sent.peek(0, 64).at("read a temporary file in", &self.overflow)?;
         match start.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&start).trim_ascii_start().first() {
             None => Err(Fault::passing("the server sent nothing", "check the registry's URL")),
             Some(b'<') => Err(Fault::passing(

@@ -30,6 +30,17 @@ impl Fault {
         self.status == Some(StatusCode::NOT_FOUND)
     }
 
+    /// Whether the server answered, if not with what was asked for.
+    pub fn is_an_answer(&self) -> bool {
+        self.status.is_some()
+    }
+
+    /// Whether the same request could succeed without its credential. An operator's credential also
+    /// sets the project's TLS settings aside.
+    pub(super) fn may_be_the_credentials(&self) -> bool {
+        self.retry_after.is_none() && self.error.kind() == Kind::Download && !self.is_not_found()
+    }
+
     pub(super) fn of_status(response: &Response, sent: Option<&Credential>) -> Self {
         let status = response.status();
         let answer = format!("the server answered {status}");
@@ -41,8 +52,9 @@ impl Fault {
             (401 | 403, None) => Self::lasting(
                 format!("{answer}, and no credential was sent"),
                 "a credential goes only to its own registry's origin: name the registry with \
-                 `--registry` and set `YARN_NPM_AUTH_TOKEN`, use a netrc file, or pass the \
-                 project's token with `--pass-env` (unscoped packages also need `npmAlwaysAuth`)",
+                 `--registry` and set `YARN_NPM_AUTH_TOKEN`, use `~/.npmrc` or a netrc file, or \
+                 pass the project's token with `--pass-env` (unscoped packages also need \
+                 `npmAlwaysAuth`)",
             ),
             (407, _) => Self::lasting(answer, "put the proxy's login in its URL"),
             (408 | 425 | 429 | 500 | 502..=599, _) => Self {

@@ -3,8 +3,9 @@
 use rustls::pki_types::CertificateDer;
 use url::{Origin, Url};
 
+use super::credentials::Owner;
 use super::transport::proxy_url;
-use super::{AllowedHost, HostGlob, Keyring, Pem, ProjectRules, Proxies, Transport};
+use super::{AllowedHost, Credential, HostGlob, Keyring, Pem, ProjectRules, Proxies, Transport};
 use crate::error::{Error, Kind, Result};
 
 pub const ALLOW_HOST_HINT: &str =
@@ -44,6 +45,26 @@ impl ProxyVariables {
 impl Operator {
     pub(super) fn named(&self, url: &Url) -> bool {
         self.origins.contains(&url.origin())
+    }
+
+    /// `offered` is the package manager's choice. The operator's own registry gets the operator's
+    /// credential all the same. Netrc names no port or scheme, so it serves only a registry or the
+    /// standard HTTPS port.
+    pub fn credential(
+        &self,
+        url: &Url,
+        registry: Option<&Url>,
+        offered: Option<&Credential>,
+    ) -> Option<Credential> {
+        let offered = offered.filter(|credential| credential.is_for(url));
+        let projects = offered.filter(|credential| credential.owner != Owner::Home);
+        if let Some(bound) = self.keyring.bound_to(url).or(projects) {
+            return Some(bound.clone());
+        }
+        let is_registry = registry.is_some_and(|registry| registry.origin() == url.origin());
+        let is_secure = url.scheme() == "https" && (is_registry || url.port().is_none());
+        let netrc = if is_secure || self.named(url) { self.keyring.netrc_for(url) } else { None };
+        netrc.or_else(|| self.keyring.home_for(url, registry)).or_else(|| offered.cloned())
     }
 
     pub(super) fn allows(&self, url: &Url) -> bool {

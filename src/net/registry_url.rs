@@ -36,6 +36,10 @@ impl RegistryUrl {
         &self.0
     }
 
+    pub fn has_origin_of(&self, url: &Url) -> bool {
+        self.0.origin() == url.origin()
+    }
+
     /// `path` starts with `/` and is already percent-encoded.
     pub fn at(&self, path: &str) -> Url {
         let mut url = self.0.clone();

@@ -1,12 +1,13 @@
 //! Hashes of a tarball: the ones that a registry or a lockfile promises, and the ones it has.
 
-use std::{fmt, io};
+use std::fmt;
+use std::io::{self, BufRead};
 
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
 use serde::{Deserialize, Serialize};
 use sha2::Digest;
 
-use crate::digest::Sha512;
+use crate::digest::{CHUNK, Sha512};
 use crate::spool::Spool;
 
 /// From weakest to strongest.
@@ -141,14 +142,20 @@ pub struct TarballHashes {
 }
 
 impl TarballHashes {
-    pub fn of(tarball: &Spool) -> io::Result<Self> {
+    pub fn of(tarball: impl io::Read) -> io::Result<Self> {
         let mut sha512 = sha2::Sha512::new();
         let mut sha1 = sha1::Sha1::new();
-        tarball.visit(tarball.all(), |piece| {
+        let mut tarball = io::BufReader::with_capacity(CHUNK / 4, tarball);
+        loop {
+            let piece = tarball.fill_buf()?;
+            if piece.is_empty() {
+                break;
+            }
             sha512.update(piece);
             sha1.update(piece);
-            Ok(())
-        })?;
+            let length = piece.len();
+            tarball.consume(length);
+        }
         Ok(Self { sha512: Sha512(sha512.finalize().into()), sha1: sha1.finalize().to_vec() })
     }
 }

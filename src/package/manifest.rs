@@ -7,10 +7,14 @@ use serde_json::Value;
 
 use crate::error::Result;
 use crate::source::{InnerPath, Source};
-use crate::text::Document;
+use crate::text::{Document, json};
 
 #[derive(Clone, Debug, Default)]
-pub struct Manifest(Value);
+pub struct Manifest {
+    fields: Value,
+    /// For the order of keys, which `fields` forgets. Empty unless it was read from the source.
+    text: String,
+}
 
 /// What a package says of itself, for the SBOM and for warnings.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -41,7 +45,7 @@ impl Manifest {
             return Ok(Self::default());
         }
         match document.json()? {
-            object @ Value::Object(_) => Ok(Self(object)),
+            object @ Value::Object(_) => Ok(Self { fields: object, text: document.text.clone() }),
             _ => Err(document.fault_at(1, "the file is not a JSON object")),
         }
     }
@@ -57,20 +61,37 @@ impl Manifest {
     /// A dependency's manifest: one that cannot be read only means that less is known.
     pub fn lenient(bytes: &[u8]) -> Self {
         let text = String::from_utf8_lossy(bytes);
-        Self(serde_json::from_str(text.trim_start_matches('\u{feff}')).unwrap_or_default())
+        let fields = serde_json::from_str::<Value>(text.trim_start_matches('\u{feff}'));
+        Self::from(fields.unwrap_or_default())
     }
 
     pub fn field(&self, name: &str) -> &Value {
-        &self.0[name]
+        &self.fields[name]
     }
 
     pub fn text(&self, name: &str) -> Option<&str> {
-        self.0[name].as_str()
+        self.fields[name].as_str()
+    }
+
+    /// Whether JavaScript would take the field for true.
+    pub fn is_set(&self, name: &str) -> bool {
+        let value = &self.fields[name];
+        !(value.is_null() || value == false || value == 0 || value == "")
     }
 
     pub fn text_map(&self, name: &str) -> BTreeMap<String, String> {
-        let entries = self.0[name].as_object().into_iter().flatten();
+        let entries = self.fields[name].as_object().into_iter().flatten();
         entries.filter_map(|(key, value)| Some((key.clone(), value.as_str()?.to_owned()))).collect()
+    }
+
+    /// The entries of the object `name`, in the order of the file.
+    pub fn entries_as_written(&self, name: &str) -> Vec<(String, &Value)> {
+        let mut entries = Vec::new();
+        for key in json::keys_as_written(&self.text, name) {
+            let value = &self.fields[name][&key];
+            entries.push((key, value));
+        }
+        entries
     }
 
     /// What an install of this package needs; an optional entry overrides a plain one.
@@ -80,14 +101,20 @@ impl Manifest {
         dependencies
     }
 
+    /// Even an empty list makes the project a workspace root.
+    pub fn has_workspaces(&self) -> bool {
+        let field = &self.fields["workspaces"];
+        field.is_array() || field["packages"].is_array()
+    }
+
     pub fn workspace_globs(&self) -> Vec<&str> {
-        let field = &self.0["workspaces"];
+        let field = &self.fields["workspaces"];
         let globs = field.as_array().or(field["packages"].as_array());
         globs.into_iter().flatten().filter_map(Value::as_str).collect()
     }
 
     pub fn about(&self, has_binding_gyp: bool) -> About {
-        let script = |name: &str| self.0["scripts"][name].as_str();
+        let script = |name: &str| self.fields["scripts"][name].as_str();
         let install_scripts: Vec<_> =
             ["preinstall", "install", "postinstall"].into_iter().filter_map(script).collect();
         let mut words = install_scripts.iter().flat_map(|script| script.split_whitespace());
@@ -106,14 +133,14 @@ impl Manifest {
 
     fn installs_on_linux(&self) -> bool {
         let allows = |os: &str| os == "linux" || (os.starts_with('!') && os != "!linux");
-        self.0["os"]
+        self.fields["os"]
             .as_array()
             .is_none_or(|list| list.is_empty() || list.iter().filter_map(Value::as_str).any(allows))
     }
 
     /// Old packages write `{"type": …}`, or a list of choices under `licenses`.
     fn license(&self) -> Option<String> {
-        let fields = [&self.0["license"], &self.0["licenses"]];
+        let fields = [&self.fields["license"], &self.fields["licenses"]];
         let field = fields.into_iter().find(|field| !field.is_null())?;
         let choices = field.as_array().map_or(std::slice::from_ref(field), Vec::as_slice);
         let names = choices.iter().filter_map(|choice| choice.as_str().or(choice["type"].as_str()));
@@ -123,7 +150,7 @@ impl Manifest {
 }
 
 impl From<Value> for Manifest {
-    fn from(value: Value) -> Self {
-        Self(value)
+    fn from(fields: Value) -> Self {
+        Self { fields, text: String::new() }
     }
 }

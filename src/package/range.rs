@@ -3,7 +3,7 @@
 
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 
-use super::version::{Label, Version, number, split_prerelease};
+use super::version::{Label, Version, number, split_prerelease, tidy};
 
 /// Alternatives, each a list of bounds that must all hold.
 #[derive(Clone, Debug)]
@@ -25,10 +25,19 @@ const OPERATORS: [&str; 8] = [">=", "<=", "~>", ">", "<", "=", "~", "^"];
 
 impl Range {
     pub fn parse(text: &str) -> Option<Self> {
-        let alternatives: Vec<_> = text.split("||").map(bounds).collect::<Option<_>>()?;
+        text.split("||").map(bounds).collect::<Option<_>>().map(Self::of)
+    }
+
+    /// As npm's loose mode does: versions may be untidy, and words that are no bound are skipped.
+    pub fn parse_loosely(text: &str) -> Option<Self> {
+        let alternatives: Vec<_> = text.split("||").filter_map(loose_bounds).collect();
+        (!alternatives.is_empty()).then(|| Self::of(alternatives))
+    }
+
+    fn of(alternatives: Vec<Vec<Bound>>) -> Self {
         // npm reduces a range with an alternative that allows any release to that alone.
         let unbounded = alternatives.iter().any(Vec::is_empty);
-        Some(Self(if unbounded { vec![Vec::new()] } else { alternatives }))
+        Self(if unbounded { vec![Vec::new()] } else { alternatives })
     }
 
     /// A prerelease fits only where the range names a prerelease of the same version.
@@ -68,19 +77,49 @@ fn bounds(text: &str) -> Option<Vec<Bound>> {
         all.extend(Partial::parse(from)?.bounds(">="));
         all.extend(Partial::parse(to)?.bounds("<="));
     } else {
-        let mut words = words.into_iter();
-        while let Some(word) = words.next() {
-            let operator = OPERATORS.into_iter().find(|op| word.starts_with(op)).unwrap_or("");
-            let operand = match &word[operator.len()..] {
-                "" => words.next()?,
-                attached => attached,
-            };
+        for (operator, operand) in comparisons(words) {
             all.extend(Partial::parse(operand)?.bounds(operator));
         }
     }
+    Some(without_floor(all))
+}
+
+/// npm drops `>=0.0.0`, which lets a prerelease of `0.0.0` through.
+fn without_floor(mut bounds: Vec<Bound>) -> Vec<Bound> {
     let lowest = Version { numbers: [0; 3], prerelease: Vec::new() };
-    all.retain(|bound| !(bound.allowed == [Greater, Equal] && bound.version == lowest));
-    Some(all)
+    bounds.retain(|bound| !(bound.allowed == [Greater, Equal] && bound.version == lowest));
+    bounds
+}
+
+fn loose_bounds(text: &str) -> Option<Vec<Bound>> {
+    let words: Vec<_> = text.split_whitespace().collect();
+    match words[..] {
+        [] => return Some(Vec::new()),
+        [from, "-", to] => return bounds(&format!("{} - {}", tidy(from), tidy(to))),
+        _ => {}
+    }
+    let mut readable = Vec::new();
+    for (operator, operand) in comparisons(words) {
+        if let Some(partial) = Partial::parse(&tidy(operand)) {
+            readable.push(partial.bounds(operator));
+        }
+    }
+    (!readable.is_empty()).then(|| without_floor(readable.concat()))
+}
+
+/// Each operator with its operand, which may be the next word.
+fn comparisons(words: Vec<&str>) -> Vec<(&'static str, &str)> {
+    let mut pairs = Vec::new();
+    let mut words = words.into_iter();
+    while let Some(word) = words.next() {
+        let operator = OPERATORS.into_iter().find(|op| word.starts_with(op)).unwrap_or("");
+        let operand = match &word[operator.len()..] {
+            "" => words.next().unwrap_or_default(),
+            attached => attached,
+        };
+        pairs.push((operator, operand));
+    }
+    pairs
 }
 
 impl Partial {

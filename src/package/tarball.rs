@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::ops::Range;
 use std::path::Path;
 
-use flate2::bufread::GzDecoder;
+use flate2::bufread::{GzDecoder, ZlibDecoder};
 use tar::{EntryType, Header};
 
 use super::{About, Manifest};
@@ -14,6 +14,8 @@ use crate::limits::Limits;
 use crate::spool::Spool;
 
 const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
+/// As many layers of compression as Yarn Classic undoes.
+const MOST_LAYERS: usize = 3;
 const BLOCK: u64 = 512;
 /// Nearly every package unpacks to less.
 const IN_MEMORY: usize = 8 << 20;
@@ -26,6 +28,7 @@ pub struct Tarball {
     pub members: Vec<Member>,
     /// Set if some part is so odd that Node's `tar` may see other members than these.
     pub oddity: Option<&'static str>,
+    loose_manifest: Option<Range<u64>>,
 }
 
 pub struct Member {
@@ -50,10 +53,20 @@ struct Overrides {
 
 impl Tarball {
     pub fn read(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Self> {
-        let content = decompress(packed, limits, overflow)?;
         let mut listing = Listing::default();
+        let mut content = decompress(packed, limits, overflow)?;
+        if is_zlib(packed) {
+            listing.oddity = Some("it is compressed with zlib");
+        }
+        for _ in 1..MOST_LAYERS {
+            if is_gzip(&content) || is_zlib(&content) {
+                listing.oddity = Some("it is compressed more than once");
+                content = decompress(&content, limits, overflow)?;
+            }
+        }
         listing.read(&content, limits)?;
-        Ok(Self { content, members: listing.members, oddity: listing.oddity })
+        let Listing { members, oddity, loose_manifest, .. } = listing;
+        Ok(Self { content, members, oddity, loose_manifest })
     }
 
     pub fn file(&self, path: &str) -> Option<Range<u64>> {
@@ -64,7 +77,9 @@ impl Tarball {
     }
 
     pub fn manifest(&self, limits: &Limits) -> Manifest {
-        let Some(bytes) = self.file("package.json") else { return Manifest::default() };
+        let Some(bytes) = self.file("package.json").or(self.loose_manifest.clone()) else {
+            return Manifest::default();
+        };
         if bytes.end - bytes.start > limits.file_size.value {
             return Manifest::default();
         }
@@ -76,14 +91,24 @@ impl Tarball {
     }
 }
 
+pub fn is_gzip(content: &Spool) -> bool {
+    content.peek(0, 2).is_ok_and(|start| start == GZIP_MAGIC)
+}
+
+fn is_zlib(content: &Spool) -> bool {
+    matches!(content.peek(0, 2).as_deref(), Ok([0x78, 0x01 | 0x9C | 0xDA]))
+}
+
 fn decompress(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Spool> {
     let mut content = Spool::new(IN_MEMORY, overflow);
     let mut input = BufReader::with_capacity(CHUNK / 4, packed.reader());
-    if packed.peek(0, 2).map_err(damaged)? == GZIP_MAGIC {
+    if is_gzip(packed) {
         // Members are joined, and whatever follows the last one is ignored.
         while input.fill_buf().map_err(damaged)?.first() == GZIP_MAGIC.first() {
             append(GzDecoder::new(&mut input), &mut content, limits, overflow)?;
         }
+    } else if is_zlib(packed) {
+        append(ZlibDecoder::new(input), &mut content, limits, overflow)?;
     } else {
         append(input, &mut content, limits, overflow)?;
     }
@@ -120,6 +145,8 @@ fn damaged(cause: io::Error) -> Error {
 struct Listing {
     members: Vec<Member>,
     oddity: Option<&'static str>,
+    /// `./package.json`. Yarn Classic takes the `.` for the first folder; later releases drop it.
+    loose_manifest: Option<Range<u64>>,
     overrides: Overrides,
     /// These two also count members that are dropped.
     headers: u64,
@@ -141,12 +168,17 @@ impl Listing {
             };
             let start = entry.raw_file_position();
             let bytes = start..start.saturating_add(entry.size());
+            let kind = entry.header().entry_type();
+            // Yarn reads no content for a folder, whatever size its header gives.
+            if kind == EntryType::Directory && !bytes.is_empty() {
+                self.oddity = Some("a folder has a size");
+                return Ok(());
+            }
             if bytes.end > content.len() {
                 return Err(damaged(io::ErrorKind::UnexpectedEof.into()));
             }
             end = bytes.end.next_multiple_of(BLOCK);
 
-            let kind = entry.header().entry_type();
             if !is_extension(kind) {
                 self.add_member(entry.header(), bytes, limits)?;
             } else if entry.size() > LONGEST_EXTENSION {
@@ -176,6 +208,9 @@ impl Listing {
         self.name_bytes += name_size as u64;
         limits.metadata_size.check(self.name_bytes, || "the size of the file names".to_owned())?;
 
+        if path == "./package.json" {
+            self.loose_manifest = Some(bytes.clone());
+        }
         let size = bytes.end - bytes.start;
         let kind = match header.entry_type() {
             EntryType::Regular if !path.ends_with('/') => {
@@ -198,8 +233,9 @@ impl Listing {
     }
 }
 
+/// Node's `tar` skips blocks until it finds a header.
 fn looks_like_tar(content: &Spool) -> bool {
-    content.peek(257, 5).is_ok_and(|magic| magic == b"ustar")
+    (0..64).any(|block| content.peek(block * BLOCK + 257, 5).is_ok_and(|magic| magic == b"ustar"))
 }
 
 fn is_extension(kind: EntryType) -> bool {

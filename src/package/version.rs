@@ -27,9 +27,43 @@ impl Version {
         Some(Self { numbers: numbers.try_into().ok()?, prerelease })
     }
 
+    /// Also takes what old releases of npm let through, such as `=01.2.3beta`.
+    pub fn parse_loosely(text: &str) -> Option<Self> {
+        Self::parse(&tidy(text))
+    }
+
     pub fn major(&self) -> u64 {
         self.numbers[0]
     }
+}
+
+/// The strict spelling of a loose version, whole or partial: `01.2.3beta` becomes `1.2.3-beta`.
+pub(super) fn tidy(text: &str) -> String {
+    let text = text.trim().trim_start_matches(['v', '=', ' ']);
+    let (text, build) = text.split_at(text.find('+').unwrap_or(text.len()));
+    let mut parts: Vec<_> = text.splitn(3, '.').collect();
+    let mut prerelease = "";
+    if let [_, _, patch] = &mut parts[..]
+        && let Some(end @ 1..) = patch.find(|c: char| !c.is_ascii_digit())
+        && !patch[end..].starts_with('.')
+    {
+        (*patch, prerelease) = patch.split_at(end);
+    }
+
+    let mut tidied = without_leading_zeros(parts);
+    if !prerelease.is_empty() {
+        let labels = prerelease.strip_prefix('-').unwrap_or(prerelease).split('.');
+        tidied = format!("{tidied}-{}", without_leading_zeros(labels.collect()));
+    }
+    tidied + build
+}
+
+fn without_leading_zeros(parts: Vec<&str>) -> String {
+    let mut plain = Vec::new();
+    for part in parts {
+        plain.push(part.parse::<u64>().map_or(part.to_owned(), |number| number.to_string()));
+    }
+    plain.join(".")
 }
 
 pub(super) fn number(text: &str) -> Option<u64> {

@@ -18,6 +18,11 @@ impl Environment {
         self.get_even_if_empty(name).filter(|value| !value.is_empty())
     }
 
+    pub fn get_in_any_case(&self, name: &str) -> Option<&str> {
+        let mut names = self.0.keys().filter_map(|key| key.to_str());
+        self.get(name).or_else(|| self.get(names.find(|key| key.eq_ignore_ascii_case(name))?))
+    }
+
     pub fn get_even_if_empty(&self, name: &str) -> Option<&str> {
         self.0.get(OsStr::new(name))?.to_str()
     }

@@ -3,6 +3,7 @@
 pub mod config;
 mod config_layers;
 mod environment;
+mod home_logins;
 pub mod input;
 pub mod network;
 pub mod variables;

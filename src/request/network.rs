@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::config::Config;
 use super::environment::Environment;
+use super::home_logins;
 use crate::error::{IoContext, Kind, Result};
 use crate::net::{
     Credential, HostGlob, Keyring, Login, Operator, Pem, Proxies, ProxyVariables, RegistryUrl,
@@ -32,6 +33,7 @@ impl OperatorNetwork {
         flag: Option<RegistryUrl>,
         config: &Config,
         environment: &Environment,
+        source: &Path,
     ) -> Result<Self> {
         let mut credentials = Vec::new();
         let for_berry = registry_in("YARN_NPM_REGISTRY_SERVER", environment, &mut credentials)?;
@@ -60,13 +62,14 @@ impl OperatorNetwork {
             credentials.push(Credential::operators(login, url.as_url()));
         }
 
+        let home = home_logins::read(environment, source, &for_yarn);
         let registries = for_yarn.into_iter().chain(&proxy).chain(&for_corepack);
         let netrc = environment.path("NETRC").or_else(|| environment.in_home(".netrc"));
         let plain_http = environment.get("YARN_UNSAFE_HTTP_WHITELIST").unwrap_or_default();
         let access = Operator {
             origins: registries.map(|url| url.as_url().origin()).collect(),
             allowed_hosts: config.allowed_hosts.clone(),
-            keyring: Keyring::new(credentials, netrc.as_deref())?,
+            keyring: Keyring::new(credentials, netrc.as_deref(), home)?,
             plain_http: plain_http.split(',').filter_map(HostGlob::parse).collect(),
             extra_roots: extra_roots(config, environment)?,
             identity: identity(config, environment)?,

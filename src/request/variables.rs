@@ -1,22 +1,31 @@
 //! `${VAR}` in a repository's settings, which sees only what the operator passed to it.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use super::environment::Environment;
 use crate::secret;
 
-#[derive(Default)]
-pub struct PassedVariables(BTreeMap<String, String>);
+#[derive(Clone, Default)]
+pub struct PassedVariables {
+    /// A value from a file can be at fault, which matters only if something uses it.
+    values: BTreeMap<String, Result<String, BadExpansion>>,
+    substituted_bytes: Cell<usize>,
+}
 
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum BadExpansion {
     #[error("the variable `{0}` is not set")]
     Unset(String),
     #[error("the variables nest too deeply")]
     TooDeep,
+    #[error("the variables expand to too much text")]
+    TooLong,
 }
 
 const DEEPEST: usize = 16;
+/// For all expansions together: a file's variables could otherwise double with every line.
+const MOST_SUBSTITUTED: usize = 64 << 20;
 
 impl PassedVariables {
     pub fn from_environment(names: &[String], environment: &Environment) -> Self {
@@ -30,7 +39,13 @@ impl PassedVariables {
             }
             variables.insert(name.clone(), value.to_owned());
         }
-        Self(variables)
+        variables.into_iter().collect()
+    }
+
+    /// Sets a variable from one of the repository's files. `text` may use the earlier ones.
+    pub fn define(&mut self, name: String, text: &str) {
+        let value = self.expand(text);
+        self.values.insert(name, value);
     }
 
     /// Expands `${A}`, `${A-default}` and `${A:-default}`, as Yarn does.
@@ -60,10 +75,15 @@ impl PassedVariables {
     }
 
     fn value_of(&self, reference: &Reference<'_>, depth: usize) -> Result<String, BadExpansion> {
-        if let Some(value) = self.0.get(reference.name)
-            && !(reference.empty_is_unset && value.is_empty())
-        {
-            return Ok(value.clone());
+        if let Some(value) = self.values.get(reference.name) {
+            let value = value.as_ref().map_err(Clone::clone)?;
+            self.substituted_bytes.update(|bytes| bytes.saturating_add(value.len()));
+            if self.substituted_bytes.get() > MOST_SUBSTITUTED {
+                return Err(BadExpansion::TooLong);
+            }
+            if !(reference.empty_is_unset && value.is_empty()) {
+                return Ok(value.clone());
+            }
         }
         let default =
             reference.default.ok_or_else(|| BadExpansion::Unset(reference.name.to_owned()))?;
@@ -79,14 +99,15 @@ impl BadExpansion {
                 "the repository sees only the variables that you pass: set `{name}` and add \
                  `--pass-env {name}`, or give it a default as in `${{{name}:-}}`"
             ),
-            Self::TooDeep => "write the value out".to_owned(),
+            Self::TooDeep | Self::TooLong => "write the value out".to_owned(),
         }
     }
 }
 
 impl FromIterator<(String, String)> for PassedVariables {
     fn from_iter<I: IntoIterator<Item = (String, String)>>(variables: I) -> Self {
-        Self(variables.into_iter().collect())
+        let values = variables.into_iter().map(|(name, value)| (name, Ok(value))).collect();
+        Self { values, substituted_bytes: Cell::new(0) }
     }
 }
 

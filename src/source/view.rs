@@ -105,6 +105,11 @@ impl Source {
         self.dir.is_dir(path)
     }
 
+    /// Of a symlink itself, not of what it leads to.
+    pub fn own_metadata(&self, path: &InnerPath) -> Result<Metadata> {
+        self.dir.symlink_metadata(path).at("read", path)
+    }
+
     pub fn link_target(&self, path: &InnerPath) -> Result<PathBuf> {
         self.dir.read_link_contents(path).at("read the symlink", path)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Document, Node};
+use super::{Document, Node, yaml};
 use crate::error::Result;
 use crate::limits::Limits;
 
@@ -30,11 +30,25 @@ pub fn parse(document: &Document, limits: &Limits) -> Result<Node> {
     Ok(to_map(blocks(document, limits)?))
 }
 
+/// Classic reads as YAML what its own grammar cannot, such as a list.
+pub fn parse_or_yaml(document: &Document, limits: &Limits) -> Result<Node> {
+    let own = parse(document, limits);
+    let is_list =
+        |(_, value): (&str, &Node)| value.text().is_some_and(|text| text.starts_with('['));
+    if own.as_ref().is_ok_and(|settings| !settings.entries().any(is_list)) {
+        return own;
+    }
+    match yaml::parse(document, limits) {
+        Ok(map @ Node::Map(_)) => Ok(map),
+        _ => own,
+    }
+}
+
 pub fn blocks(document: &Document, limits: &Limits) -> Result<Vec<Block>> {
     let subject = || format!("`{}`", document.name);
     let mut lines = Vec::new();
     let mut keys = 0;
-    for (index, text) in document.text.lines().enumerate() {
+    for (index, text) in split_lines(&document.text).into_iter().enumerate() {
         let line = read_line(index + 1, text).map_err(|why| document.fault_at(index + 1, why))?;
         if let Some(line) = line {
             keys += line.keys.len() as u64;
@@ -44,6 +58,20 @@ pub fn blocks(document: &Document, limits: &Limits) -> Result<Vec<Block>> {
         }
     }
     nest(&mut lines.into_iter().peekable(), 0, document)
+}
+
+/// A bare CR ends a line too, but not a comment.
+fn split_lines(text: &str) -> Vec<&str> {
+    let mut lines = Vec::new();
+    for line in text.lines() {
+        for piece in line.split('\r') {
+            lines.push(piece);
+            if piece.trim_start().starts_with('#') {
+                break;
+            }
+        }
+    }
+    lines
 }
 
 type Lines = std::iter::Peekable<std::vec::IntoIter<Line>>;

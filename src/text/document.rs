@@ -54,6 +54,7 @@ impl Document {
 
     /// The line where `needle` first appears, for faults that are found after parsing.
     pub fn line_of(&self, needle: &str) -> usize {
-        self.text.lines().position(|line| line.contains(needle)).map_or(1, |index| index + 1)
+        let mut lines = self.text.lines().flat_map(|line| line.split('\r'));
+        lines.position(|line| line.contains(needle)).map_or(1, |index| index + 1)
     }
 }

@@ -2,7 +2,9 @@
 
 pub mod classic;
 mod document;
+pub mod dotenv;
 pub mod ini;
+pub mod json;
 mod node;
 pub mod yaml;
 

@@ -40,7 +40,7 @@ async fn download(
     let mismatch = Kind::ChecksumMismatch
         .error(format!("the tarball from {origin} does not match that registry's integrity"))
         .hint("find out why the registry's copy changed");
-    let location = registry.locate(registry.tarball_urls(&ident, &release.version));
+    let location = registry.locate(registry.tarball_urls(&ident, &release.version.to_string()));
     let pins = vec![Pin { integrity, mismatch }];
     let unchanged = Ok;
     let Download { packed, hashes, tarball } =

@@ -28,10 +28,15 @@ function pinnedIn(folder) {
   return pins.map((pin) => /^\d+\.\d+\.\d+[\w.-]*/.exec(pin)?.[0]).find(Boolean);
 }
 
-function release(folder) {
-  const isTop = folder === path.dirname(folder) || fs.existsSync(path.join(folder, "yarn.lock"));
-  const fallback = () => JSON.parse(read(home, "lastKnownGood.json")).yarn;
-  return pinnedIn(folder) ?? (isTop ? fallback() : release(path.dirname(folder)));
+// Above the project's own folder, a pin counts only if it can have written the lockfile.
+function release(folder, lockfile) {
+  const pin = pinnedIn(folder);
+  if (pin && lockfile === undefined) return pin;
+  const isShipped = pin && fs.existsSync(path.join(releases, pin));
+  if (isShipped && pin.startsWith("1.") !== /^"?__metadata/m.test(lockfile)) return pin;
+  if (folder === path.dirname(folder)) return JSON.parse(read(home, "lastKnownGood.json")).yarn;
+  const isProject = fs.existsSync(path.join(folder, "yarn.lock"));
+  return release(path.dirname(folder), lockfile ?? (isProject ? read(folder, "yarn.lock") : undefined));
 }
 
 const version = release(process.cwd());
@@ -43,5 +48,7 @@ if (!script) {
   console.error("hint: run `prefetch fetch-deps` for this project");
   process.exit(1);
 }
+// Yarn 1 would otherwise refuse to run below a folder that pins another package manager.
+process.env.SKIP_YARN_COREPACK_CHECK = "1";
 process.argv[1] = script;
 require("module").runMain(script);

@@ -94,6 +94,11 @@ impl Toolchain {
 
     /// The one file that a Berry release is.
     pub fn script(&self) -> &[u8] {
-        self.files.get(&InnerPath::root().child("yarn.js")).map_or(&[], Vec::as_slice)
+        self.file("yarn.js")
+    }
+
+    /// Empty if the release has no such file.
+    pub fn file(&self, path: &str) -> &[u8] {
+        self.files.get(&InnerPath::root().child(path)).map_or(&[], Vec::as_slice)
     }
 }

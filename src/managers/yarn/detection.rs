@@ -1,8 +1,9 @@
 //! Classic or Berry, and which release.
 
 use super::lockfile::RawLockfile;
+use super::pins::{self, Inherited, Pin, dev_engine, version_in_file_name};
 use crate::error::{Error, Kind, Result};
-use crate::package::{Algorithm, Integrity, Manifest, Range, Version};
+use crate::package::{Manifest, Range, Version};
 use crate::source::{InnerPath, Source};
 use crate::toolchain::{Generation, Release};
 use crate::warning::Warning;
@@ -20,27 +21,27 @@ pub struct Clues {
 pub struct Detected {
     pub folder: InnerPath,
     pub release: Release,
+    /// The release that Corepack starts, if that one then hands over to `yarnPath`.
+    pub starter: Option<Release>,
     pub manifest: Manifest,
     pub lockfile: RawLockfile,
-}
-
-/// One place where a project names its release.
-struct Pin {
-    field: &'static str,
-    version: Version,
-    hash: Option<Integrity>,
 }
 
 pub fn detect(source: &Source, folder: &InnerPath, clues: &Clues) -> Result<Detected> {
     let path = folder.child("package.json");
     let manifest = Manifest::read(source, folder)?;
     let mut pins = match &manifest {
-        Some(manifest) => pins(manifest, &path)?,
+        Some(manifest) => pins::of_manifest(manifest, &path)?,
         None => Vec::new(),
     };
     let by_path = clues.yarn_path.as_deref().and_then(version_in_file_name);
 
+    let has_own = pins.first().is_some_and(|pin| pin.field == "packageManager");
+    let inherited = if has_own { None } else { pins::inherited(source, folder) };
+    let parents = inherited.as_ref().and_then(|inherited| inherited.pin.as_ref().ok());
+
     let pinned = pins.first().map(|pin| &pin.version).or(by_path.as_ref());
+    let pinned = pinned.or(parents.map(|pin| &pin.version));
     let lockfile_name = match &clues.lockfile_name {
         // Yarn 4 dropped that setting.
         Some(name) if pinned.is_some_and(|version| version.major() == 3) => name,
@@ -53,7 +54,11 @@ pub fn detect(source: &Source, folder: &InnerPath, clues: &Clues) -> Result<Dete
             .hint("commit it beside `yarn.lock`"));
     };
 
-    let generation = match pins.first() {
+    let fits_lockfile = |pin: &&Pin| {
+        pin.is_supported()
+            && lockfile.written_by.is_none_or(|one| one == Generation::of(&pin.version))
+    };
+    let generation = match pins.first().or(parents.filter(fits_lockfile)) {
         Some(pin) => pinned_generation(pin, &lockfile)?,
         None => inferred_generation(source, folder, &lockfile),
     };
@@ -64,12 +69,44 @@ pub fn detect(source: &Source, folder: &InnerPath, clues: &Clues) -> Result<Dete
     {
         pins.push(Pin { field: "yarnPath", version, hash: None });
     }
+    let starter = match inherited {
+        Some(inherited) => inherit(inherited, &mut pins, generation, folder),
+        None => None,
+    };
     let version = agreed_version(&pins, generation, folder)?;
     check_range(&manifest, &version, &path)?;
 
     let hashes = pins.into_iter().filter_map(|pin| pin.hash).collect();
     let release = Release { version, hashes, in_manifest };
-    Ok(Detected { folder: folder.clone(), release, manifest, lockfile })
+    Ok(Detected { folder: folder.clone(), release, starter, manifest, lockfile })
+}
+
+/// Adds a parent's pin to `pins` if it can be the project's release, or returns it as the starter.
+fn inherit(
+    inherited: Inherited,
+    pins: &mut Vec<Pin>,
+    generation: Generation,
+    folder: &InnerPath,
+) -> Option<Release> {
+    let Inherited { manifest, pin } = inherited;
+    if let Some(pin) = pin.ok().filter(Pin::is_supported) {
+        let agrees = pins.iter().all(|own| own.version == pin.version);
+        if agrees && Generation::of(&pin.version) == generation {
+            pins.push(pin);
+            return None;
+        }
+        if pins.iter().any(|own| own.field == "yarnPath") {
+            let hashes = Vec::from_iter(pin.hash);
+            return Some(Release { version: pin.version, hashes, in_manifest: true });
+        }
+    }
+    // The build may hold this folder alone, or start Yarn through our launcher.
+    Warning::ParentPinConflicts.emit(format!(
+        "Corepack would take the package manager for `{folder}` from `{manifest}`, which does not \
+         suit it; add `packageManager` to `{}`",
+        folder.child("package.json")
+    ));
+    None
 }
 
 fn pinned_generation(pin: &Pin, lockfile: &RawLockfile) -> Result<Generation> {
@@ -112,77 +149,6 @@ fn inferred_generation(source: &Source, folder: &InnerPath, lockfile: &RawLockfi
     guess
 }
 
-fn pins(manifest: &Manifest, path: &InnerPath) -> Result<Vec<Pin>> {
-    let mut pins = Vec::new();
-    let field = manifest.field("packageManager");
-    if let Some((name, version)) = field.as_str().and_then(|text| text.trim().split_once('@'))
-        && !name.is_empty()
-        && let Some(pin) = pin("packageManager", name, version, path)?
-    {
-        pins.push(pin);
-    } else if !field.is_null() {
-        Warning::PackageManagerFieldUnparseable.emit(format!(
-            "`packageManager` in `{path}` is {field}, not `yarn@<exact version>`, so it is ignored"
-        ));
-    }
-    if let Some((name, version)) = dev_engine(manifest) {
-        pins.extend(pin("devEngines", name, version, path)?);
-    }
-    Ok(pins)
-}
-
-/// The entry for Yarn if there is one, or else the first.
-fn dev_engine(manifest: &Manifest) -> Option<(&str, &str)> {
-    let field = &manifest.field("devEngines")["packageManager"];
-    let choices = field.as_array().map_or(std::slice::from_ref(field), Vec::as_slice);
-    let choice = choices.iter().find(|choice| choice["name"] == "yarn").or(choices.first())?;
-    Some((choice["name"].as_str()?, choice["version"].as_str().unwrap_or("*")))
-}
-
-/// `None` if `text` is not an exact version.
-fn pin(field: &'static str, name: &str, text: &str, path: &InnerPath) -> Result<Option<Pin>> {
-    let refuse = |what: String, hint: &str| {
-        Kind::Rejected.error(format!("`{field}` in `{path}` pins {what}")).hint(hint)
-    };
-    if name != "yarn" {
-        let is_known = ["bun", "deno", "npm", "pnpm"].contains(&name);
-        let is_well_formed = Version::parse(text).is_some() || text.contains(':');
-        if !is_known && !is_well_formed {
-            return Ok(None);
-        }
-        return Err(refuse(
-            format!("`{name}`, not Yarn"),
-            "fetch this project with a tool for that package manager",
-        ));
-    }
-    if text.contains(':') {
-        let hint = "pin a release, as in `yarn@4.9.2`: code from a URL is never run";
-        return Err(refuse(format!("a URL, `{text}`"), hint));
-    }
-    let Some(version) = Version::parse(text) else { return Ok(None) };
-    let Some((_, written)) = text.split_once('+') else {
-        return Ok(Some(Pin { field, version, hash: None }));
-    };
-    let Some(hash) = parse_hash(written) else {
-        let hint = "write it again with `corepack use yarn@<version>`";
-        return Err(refuse(format!("a malformed hash, `{written}`"), hint)
-            .with_kind(Kind::ChecksumMalformed));
-    };
-    Ok(Some(Pin { field, version, hash: Some(hash) }))
-}
-
-/// `sha512.<hex>`
-fn parse_hash(text: &str) -> Option<Integrity> {
-    let (algorithm, hex) = text.split_once('.')?;
-    Integrity::from_hex(Algorithm::parse(algorithm)?, hex)
-}
-
-/// `.yarn/releases/yarn-4.0.2.cjs`
-fn version_in_file_name(path: &str) -> Option<Version> {
-    let name = path.rsplit('/').next()?.strip_prefix("yarn-")?;
-    Version::parse(name.strip_suffix(".cjs").or_else(|| name.strip_suffix(".js"))?)
-}
-
 fn agreed_version(pins: &[Pin], generation: Generation, folder: &InnerPath) -> Result<Version> {
     let Some(first) = pins.first() else {
         return match generation {
@@ -198,7 +164,7 @@ fn agreed_version(pins: &[Pin], generation: Generation, folder: &InnerPath) -> R
     }
     let Pin { field, version, .. } = first;
     let major = version.major();
-    if !matches!(major, 1 | 3 | 4) {
+    if !first.is_supported() {
         return Err(Kind::Rejected
             .error(format!("Yarn {major} is not supported: `{field}` in `{folder}` pins {version}"))
             .hint("use Yarn 1, 3 or 4"));

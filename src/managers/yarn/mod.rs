@@ -7,6 +7,7 @@ pub mod berry;
 pub mod classic;
 mod detection;
 mod lockfile;
+mod pins;
 mod plan;
 mod project;
 mod refusals;

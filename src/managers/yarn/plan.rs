@@ -1,6 +1,6 @@
 //! All the Yarn projects of one request, which share an output and its variables.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::detection::Detected;
 use super::project::Project;
@@ -12,7 +12,7 @@ use crate::managers::contract::{Pending, Plan};
 use crate::request::Request;
 use crate::request::input::ProjectInput;
 use crate::source::{InnerPath, Source};
-use crate::toolchain::{self, Toolbox};
+use crate::toolchain::{self, Release, Toolbox};
 
 pub struct YarnPlan<'a> {
     source: &'a Source,
@@ -50,9 +50,27 @@ impl<'a> YarnPlan<'a> {
         if self.ships_toolchain {
             let releases: Vec<_> =
                 self.projects.iter().map(|project| &project.detected().release).collect();
+            self.ship_starters(&releases, fetcher, &mut inventory).await?;
             toolchain::ship_launcher(&releases, &mut inventory);
         }
         Ok(inventory)
+    }
+
+    async fn ship_starters(
+        &self,
+        shipped: &[&Release],
+        fetcher: &Fetcher<'_>,
+        inventory: &mut Inventory,
+    ) -> Result<()> {
+        let mut versions: BTreeSet<_> = shipped.iter().map(|release| &release.version).collect();
+        for starter in
+            self.projects.iter().filter_map(|project| project.detected().starter.as_ref())
+        {
+            if versions.insert(&starter.version) {
+                self.toolbox.yarn(starter, fetcher).await?.ship(inventory)?;
+            }
+        }
+        Ok(())
     }
 
     async fn fetch_one(
@@ -73,10 +91,16 @@ impl<'a> YarnPlan<'a> {
                 }
             }
             Project::Classic(project) => {
+                let mut yarn = None;
                 if self.ships_toolchain {
-                    self.toolbox.yarn(release, fetcher).await?.ship(inventory)?;
+                    yarn = Some(self.toolbox.yarn(release, fetcher).await?);
                 }
-                inventory.listings.push(project.fetch(self.source, &self.toolbox, fetcher).await?);
+                let listing =
+                    project.fetch(self.source, yarn.as_ref(), &self.toolbox, fetcher).await?;
+                inventory.listings.push(listing);
+                if let Some(yarn) = yarn {
+                    yarn.ship(inventory)?;
+                }
                 inventory.folders.insert(InnerPath::root().child(classic::MIRROR));
             }
         }
@@ -97,6 +121,7 @@ fn vet_together(projects: &[Project]) -> Result<()> {
     if has_berry {
         for project in &classics {
             project.refuse_if_it_names_a_mirror()?;
+            project.warn_if_it_adds_integrity();
         }
     }
     classic::refuse_collisions(&classics)

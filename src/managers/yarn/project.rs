@@ -17,14 +17,14 @@ impl Project {
     pub async fn read(source: &Source, input: &ProjectInput, request: &Request) -> Result<Self> {
         let folder = input.folder(source, "yarn.lock")?;
         // Even a Classic project needs this: Berry's settings hold clues to the generation.
-        let settings = berry::Settings::read(source, &folder, &request.variables)?;
+        let settings = berry::Settings::read(source, &folder, request)?;
         let clues =
             Clues { yarn_path: settings.yarn_path()?, lockfile_name: settings.lockfile_name()? };
         let detected = detection::detect(source, &folder, &clues)?;
         match detected.release.generation() {
             Generation::Berry => {
                 let project =
-                    berry::Project::vet(source, detected, &settings, input, request).await?;
+                    berry::Project::vet(source, detected, settings, input, request).await?;
                 Ok(Self::Berry(Box::new(project)))
             }
             Generation::Classic => {

@@ -31,6 +31,7 @@ pub fn for_build(projects: &[Project], source: &Source, output: &Path) -> BTreeM
             variables.copy_from_global_folder();
         }
         variables.switch_off_hardened_mode(&berries);
+        variables.repeat_the_operators(&berries);
     }
     if has_classic {
         // Classic also reads its settings under npm's prefix, which Berry ignores.
@@ -40,6 +41,10 @@ pub fn for_build(projects: &[Project], source: &Source, output: &Path) -> BTreeM
         } else {
             variables.set("YARN_YARN_OFFLINE_MIRROR", &in_output(classic::MIRROR));
             variables.set("YARN_YARN_OFFLINE_MIRROR_PRUNING", "false");
+            if projects.iter().filter_map(Project::as_classic).any(classic::Project::adds_integrity)
+            {
+                variables.set("YARN_UNSAFE_DISABLE_INTEGRITY_MIGRATION", "true");
+            }
         }
     }
     variables.0
@@ -62,6 +67,22 @@ impl Variables {
         self.set("YARN_ENABLE_GLOBAL_CACHE", "false");
         self.set("YARN_ENABLE_MIRROR", "false");
         self.set("YARN_ENABLE_IMMUTABLE_CACHE", "true");
+    }
+
+    fn repeat_the_operators(&mut self, projects: &[&berry::Project]) {
+        for project in projects {
+            for (name, value) in &project.options.build_variables {
+                if projects.iter().all(|other| other.options.build_variables.contains_key(name)) {
+                    self.set(name, value);
+                } else {
+                    Warning::BuildVariableNeeded.emit(format!(
+                        "`{name}` does not suit every project of this output: set it to `{value}` \
+                         yourself when building `{}`",
+                        project.detected.folder
+                    ));
+                }
+            }
+        }
     }
 
     fn switch_off_hardened_mode(&mut self, projects: &[&berry::Project]) {

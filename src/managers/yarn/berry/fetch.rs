@@ -9,7 +9,7 @@ use super::locator::{PatchSource, ReferenceKind};
 use super::lockfile::EntryId;
 use super::settings::Defaults;
 use super::stage::{Exchange, Stage};
-use super::{Project, audit, listing};
+use super::{Project, audit, listing, platforms};
 use crate::error::{Error, Kind, Result};
 use crate::fetch::{Audit, Fetcher};
 use crate::inventory::{Archive, Listing};
@@ -118,7 +118,7 @@ impl Project {
         engine: &Engine<'_>,
     ) -> Result<FilledCache> {
         let wants_everything = self.terms.focus.is_empty() && !self.terms.production;
-        let filled = if wants_everything {
+        let mut filled = if wants_everything {
             // The graph does not decide what to fetch, so there is no need to wait for Yarn.
             let wanted = self.needing_archives(self.lockfile.entries.ids());
             let (graph, made) = tokio::try_join!(self.graph(conversation), engine.fill(&wanted))?;
@@ -129,6 +129,7 @@ impl Project {
             let made = engine.fill(&wanted).await?;
             FilledCache { graph, wanted, made }
         };
+        self.leave_out(engine.take_lacking(), &mut filled)?;
         conversation.proceed(self.skipped_locators(&filled.wanted));
         Ok(filled)
     }
@@ -155,16 +156,28 @@ impl Project {
 
     fn needs_archive(&self, id: EntryId) -> bool {
         let entry = &self.lockfile.entries[id];
-        if !entry.locator.has_archive() || entry.locator.is_from_git() {
-            return false;
-        }
-        match &entry.conditions {
-            // A checksum shows that the package is required, and then Yarn fetches it everywhere.
-            Some(conditions) if entry.checksum.is_none() => {
-                conditions.fit_any(&self.terms.platforms)
+        entry.locator.has_archive()
+            && !entry.locator.is_from_git()
+            && self.terms.platforms.want(entry)
+    }
+
+    /// Takes out of `wanted` what the registry lacks, and its patches.
+    fn leave_out(&self, lacking: BTreeMap<EntryId, Error>, filled: &mut FilledCache) -> Result<()> {
+        let mut entries = Vec::new();
+        for (id, absence) in lacking {
+            if !filled.graph.is_optional(id) {
+                return Err(absence);
             }
-            _ => true,
+            filled.wanted.remove(&id);
+            entries.push(&self.lockfile.entries[id]);
         }
+        let wanted = filled.wanted.clone();
+        filled.wanted.retain(|&id| {
+            let mut bases = std::iter::successors(Some(id), |id| self.lockfile.base_of(*id));
+            bases.all(|base| wanted.contains(&base) || !self.needs_archive(base))
+        });
+        platforms::warn_of_lacking(&entries);
+        Ok(())
     }
 
     /// What Yarn must not look for.

@@ -15,6 +15,7 @@ mod listing;
 pub mod locator;
 pub mod lockfile;
 mod places;
+mod platforms;
 mod policy;
 mod settings;
 mod stage;
@@ -25,13 +26,13 @@ use std::time::Duration;
 pub use lockfile::Lockfile;
 pub use settings::Settings;
 
-use self::locator::Dialect;
+use self::locator::{Dialect, ReferenceKind};
 use self::lockfile::EntryId;
+use self::platforms::Platforms;
 use self::policy::Local;
 use self::settings::{Options, Registries};
 use super::detection::Detected;
 use crate::error::{Kind, Result};
-use crate::package::platform::Platform;
 use crate::request::input::ProjectInput;
 use crate::request::{EngineChoice, Mode, Purpose, Request};
 use crate::sandbox::Sandbox;
@@ -55,7 +56,7 @@ struct Terms {
     /// The workspaces that were asked for; empty for all.
     focus: Vec<EntryId>,
     production: bool,
-    platforms: Vec<Platform>,
+    platforms: Platforms,
     hardened: bool,
     mode: Mode,
     engine: EngineChoice,
@@ -67,7 +68,7 @@ impl Project {
     pub(super) async fn vet(
         source: &Source,
         detected: Detected,
-        settings: &Settings<'_>,
+        settings: Settings,
         input: &ProjectInput,
         request: &Request,
     ) -> Result<Self> {
@@ -81,10 +82,15 @@ impl Project {
                 ))
                 .hint("set `yarn.enabled` to `true` in the configuration"));
         }
-        let settings = settings.confined(source)?;
-        let options = Options::read(&settings, &release.version)?;
-        let registries = Registries::read(&settings, source, &request.network)?;
+        let settings = settings.for_release(&release.version, source, folder)?;
         let lockfile = Lockfile::parse(&detected.lockfile.document, &source.limits)?;
+        let options = Options::read(&settings, &release.version, lockfile.cache_key.as_deref())?;
+        let registries = Registries::read(&settings, source, &request.network)?;
+        for entry in lockfile.entries.values() {
+            if matches!(entry.locator.kind, ReferenceKind::Npm { .. }) {
+                registries.vet(&entry.locator.ident)?;
+            }
+        }
         let local = policy::vet(source, &detected, &lockfile, &options, job.purpose)?;
         policy::check_checksums(
             &lockfile,
@@ -109,7 +115,7 @@ impl Project {
         let terms = Terms {
             focus: graph::find_workspaces(&lockfile, &input.workspaces, folder)?,
             production: job.production,
-            platforms: platforms(&job.platforms, &options, &lockfile),
+            platforms: Platforms::new(&job.platforms, &options, &lockfile),
             hardened,
             mode: config.mode,
             engine: job.engine,
@@ -150,22 +156,4 @@ fn warn_of_shadowed(dependencies: &[String]) {
              a production install will need the network until they are the same"
         ));
     }
-}
-
-fn platforms(requested: &[Platform], options: &Options, lockfile: &Lockfile) -> Vec<Platform> {
-    let supported = &options.supported_architectures;
-    if requested.is_empty() {
-        let mut platforms = vec![Platform::any_linux(), Platform::host()];
-        platforms.extend(supported.clone());
-        return platforms;
-    }
-    let mut conditions = lockfile.entries.values().filter_map(|entry| entry.conditions.as_ref());
-    if conditions.any(|conditions| conditions.fit_any(supported) && !conditions.fit_any(requested))
-    {
-        Warning::PlatformsNarrowed.emit(
-            "`--platform` leaves out packages that the project's `supportedArchitectures` may ask \
-             for, and Yarn cannot install offline without them",
-        );
-    }
-    requested.to_vec()
 }

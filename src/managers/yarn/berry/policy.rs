@@ -67,8 +67,13 @@ pub fn vet(
             locked_workspaces.extend(vetting.places.of(&entry.locator)?);
         }
     }
-    let rules = workspaces::Rules::Berry { locked: &locked_workspaces };
-    let manifests = workspaces::find(source, project, &detected.manifest, rules)?;
+    let manifests = workspaces::berry::find(
+        source,
+        project,
+        &detected.manifest,
+        &locked_workspaces,
+        options.cache_key.is_yarn_4,
+    )?;
 
     vetting.lockfile_keys(lockfile, &detected.lockfile.path)?;
     vetting.resolutions(&resolutions)?;
@@ -182,6 +187,9 @@ impl Vetting<'_> {
             }
             ReferenceKind::Patch { base, patches, .. } => {
                 self.locator(base)?;
+                if base.is_read_in_place() {
+                    self.local.folders.extend(self.places.of(base)?);
+                }
                 self.parent(patches.parent.as_deref())?;
                 for patch in &patches.sources(self.dialect) {
                     let file =

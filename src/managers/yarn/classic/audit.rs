@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use super::Project;
 use super::graph::Node;
-use super::lockfile::{Entry, EntryId, Resolved, Selector, alias, local_path};
+use super::lockfile::{Entry, EntryId, Resolved, Selector};
+use super::range::{alias, local_path};
+use super::settings::Defaults;
 use crate::error::{IoContext, Result};
 use crate::fetch::{Audit, Claim, Fetcher, Findings, Published, Registry};
 use crate::inventory::Archive;
@@ -16,6 +18,7 @@ use crate::toolchain::Toolbox;
 
 pub async fn if_hardened(
     project: &Project,
+    defaults: &Defaults,
     toolbox: &Toolbox<'_>,
     fetcher: &Fetcher<'_>,
 ) -> Result<Option<Audit<EntryId>>> {
@@ -24,8 +27,8 @@ pub async fn if_hardened(
         return Ok(None);
     }
     // The lockfile's own URLs cannot vouch for it.
-    let default = match project.operators_registry.as_ref().or(settings.registry.as_ref()) {
-        Some(url) => url.clone(),
+    let default = match settings.registries.default()? {
+        Some(url) => url,
         None => toolbox.npm_registry().await?,
     };
     let resolutions = project.detected.manifest.text_map("resolutions");
@@ -40,8 +43,9 @@ pub async fn if_hardened(
         let serves_registry_range =
             check_selectors(entry, is_addressed, &resolutions, &mut audit.findings);
         if serves_registry_range && let Some(version) = Version::parse(&entry.version) {
-            let url = settings.scope_registry(&entry.ident).unwrap_or(&default).clone();
-            let credential = settings.credential(url.as_url(), Some(&default));
+            let url = settings.registries.of_scope(&entry.ident)?.unwrap_or(default.clone());
+            let credential =
+                settings.registries.credential(&entry.ident, url.as_url(), defaults)?;
             let registry = Registry { url, credential, rules: settings.rules.clone() };
             claims.push(Claim {
                 entry: id,
@@ -49,6 +53,7 @@ pub async fn if_hardened(
                 registry,
                 ident: entry.ident.clone(),
                 version,
+                is_dispensable: false,
             });
         }
     }
@@ -79,8 +84,9 @@ pub fn conclude(
 }
 
 fn check_manifest(entry: &Entry, manifest: &Manifest, findings: &mut Findings) {
+    let locked = entry.dependencies.iter().map(|need| (need.name.clone(), need.range.clone()));
     let published = manifest.runtime_dependencies();
-    findings.compare(entry.label(), "the dependency", &entry.dependencies, &published);
+    findings.compare(entry.label(), "the dependency", &locked.collect(), &published);
 }
 
 /// Returns whether any selector takes the entry for a version from a registry.
@@ -153,7 +159,7 @@ fn replacements(
         let is_selector =
             entry.selectors.iter().any(|own| own.name == *name && own.range == *replacement);
         // A path is spelt in many ways, and may have no selector at all.
-        if applies && (is_selector || matches!(entry.resolved, Resolved::Local)) {
+        if applies && (is_selector || matches!(entry.resolved, Resolved::Local(_))) {
             fits.push(judge(name, replacement, entry));
         }
     }

@@ -4,7 +4,6 @@
 
 use std::collections::BTreeMap;
 
-use super::lockfile::Remote;
 use super::{Project, Wanted};
 use crate::error::{Kind, Result};
 
@@ -16,7 +15,7 @@ pub fn refuse_collisions(projects: &[&Project]) -> Result<()> {
     let mut lines = Vec::new();
     for (name, sharers) in by_name {
         let first = sharers[0];
-        if sharers.iter().any(|other| differ(first.remote, other.remote)) {
+        if sharers.iter().any(|other| differ(first, *other)) {
             for Wanted { entry, remote, .. } in sharers {
                 lines.push(format!("`{name}`: `{}` from `{}`", entry.label(), remote.url));
             }
@@ -31,10 +30,16 @@ pub fn refuse_collisions(projects: &[&Project]) -> Result<()> {
         .hint("publish one of them under another file name"))
 }
 
-fn differ(a: &Remote, b: &Remote) -> bool {
-    match (&a.integrity, &b.integrity) {
+fn differ(a: Wanted<'_>, b: Wanted<'_>) -> bool {
+    let in_registry = |wanted: Wanted<'_>| {
+        wanted.remote.registry_path.as_ref().map(|path| path.spellings[0].clone())
+    };
+    match (&a.entry.hash, &b.entry.hash) {
         (Some(a), Some(b)) if a.algorithm == b.algorithm => a != b,
         // Hashes of different kinds are both checked against the one download.
-        _ => a.url != b.url && (a.registry_path.is_none() || a.registry_path != b.registry_path),
+        _ => {
+            a.remote.url != b.remote.url
+                && (in_registry(a).is_none() || in_registry(a) != in_registry(b))
+        }
     }
 }

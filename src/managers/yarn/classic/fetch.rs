@@ -6,6 +6,7 @@ use std::path::Path;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::lockfile::EntryId;
+use super::settings::Defaults;
 use super::{MIRROR, Project, Wanted, audit, listing};
 use crate::error::Result;
 use crate::fetch::{Fetcher, Location, Order, Pin, Slot};
@@ -13,7 +14,7 @@ use crate::inventory::{Archive, Listing};
 use crate::package::Integrity;
 use crate::source::{InnerPath, Source};
 use crate::store::Key;
-use crate::toolchain::Toolbox;
+use crate::toolchain::{Toolbox, Toolchain};
 
 /// One file of the mirror. Several entries can share it.
 struct MirrorFile {
@@ -24,18 +25,21 @@ struct MirrorFile {
 }
 
 impl Project {
+    /// `release` is the project's, if it has been obtained already.
     pub(in crate::managers::yarn) async fn fetch(
         &self,
         source: &Source,
+        release: Option<&Toolchain>,
         toolbox: &Toolbox<'_>,
         fetcher: &Fetcher<'_>,
     ) -> Result<Listing> {
-        let files = self.mirror_files(&fetcher.new_folder()?);
+        let defaults = self.defaults(release, toolbox, fetcher).await;
+        let files = self.mirror_files(&fetcher.new_folder()?, &defaults)?;
         let locations: Vec<_> =
             files.iter().map(|file| (file.label.clone(), file.order.location.clone())).collect();
         fetcher.refuse_unlisted_hosts(&locations)?;
 
-        let auditing = audit::if_hardened(self, toolbox, fetcher);
+        let auditing = audit::if_hardened(self, &defaults, toolbox, fetcher);
         let (outcome, audited) = tokio::join!(fetch_all(files, fetcher), auditing);
         fetcher.progress.finish();
         let archives = match outcome {
@@ -48,10 +52,35 @@ impl Project {
         if let Some(audit) = audited? {
             audit::conclude(audit, self, &archives, fetcher)?;
         }
+        for (id, archive) in &archives {
+            let entry = &self.lockfile.entries[*id];
+            let Some(hashes) = &archive.facts.tarball else { continue };
+            self.check_hashes(entry, hashes)
+                .map_err(|error| error.context(format!("cannot fetch `{}`", entry.label())))?;
+        }
         Ok(listing::list(self, source, archives))
     }
 
-    fn mirror_files(&self, folder: &Path) -> Vec<MirrorFile> {
+    async fn defaults(
+        &self,
+        release: Option<&Toolchain>,
+        toolbox: &Toolbox<'_>,
+        fetcher: &Fetcher<'_>,
+    ) -> Defaults {
+        if let Some(release) = release {
+            return Defaults::of_release(release);
+        }
+        if self.settings.registries.have_logins() {
+            match toolbox.yarn(&self.detected.release, fetcher).await {
+                Ok(release) => return Defaults::of_release(&release),
+                // Nobody asked for Yarn itself, and few logins depend on it.
+                Err(error) => tracing::debug!("Yarn's default registry is not known: {error}"),
+            }
+        }
+        Defaults::default()
+    }
+
+    fn mirror_files(&self, folder: &Path, defaults: &Defaults) -> Result<Vec<MirrorFile>> {
         let mut by_name: BTreeMap<&str, Vec<Wanted<'_>>> = BTreeMap::new();
         for wanted in self.wanted() {
             by_name.entry(&wanted.remote.file_name).or_default().push(wanted);
@@ -61,18 +90,17 @@ impl Project {
             files.push(MirrorFile {
                 label: sharers[0].entry.label(),
                 entries: sharers.iter().map(|sharer| sharer.id).collect(),
-                order: self.order(sharers, folder),
+                order: self.order(sharers, self.locate(sharers[0], defaults)?, folder),
             });
         }
-        files
+        Ok(files)
     }
 
     /// `sharers` share one file, which must match the hash of each.
-    fn order(&self, sharers: &[Wanted<'_>], folder: &Path) -> Order {
+    fn order(&self, sharers: &[Wanted<'_>], location: Location, folder: &Path) -> Order {
         let first = sharers[0];
-        let location = self.locate(first);
         let mut hashes: Vec<_> =
-            sharers.iter().filter_map(|sharer| sharer.remote.integrity.clone()).collect();
+            sharers.iter().filter_map(|sharer| sharer.entry.hash.clone()).collect();
         hashes.dedup();
 
         let promised: Vec<_> = hashes.iter().map(Integrity::to_string).collect();
@@ -90,32 +118,6 @@ impl Project {
         let lockfile = &self.detected.lockfile.path;
         let pins = hashes.into_iter().map(|hash| Pin::in_lockfile(hash, lockfile)).collect();
         Order { location, pins, slot }
-    }
-
-    fn locate(&self, wanted: Wanted<'_>) -> Location {
-        let Wanted { entry, remote, .. } = wanted;
-        let scopes_own = self.settings.scope_registry(&entry.ident);
-        let operators = if scopes_own.is_some() { None } else { self.operators_registry.as_ref() };
-
-        let mut urls = Vec::new();
-        if let Some(registry) = operators
-            && let Some(in_registry) = &remote.registry_path
-        {
-            urls.push(registry.at(&in_registry.path));
-        }
-        // A URL that a manifest spells out may only look like a registry's.
-        if urls.is_empty() || entry.is_url_dependency() {
-            urls.push(remote.url.clone());
-        }
-        urls.dedup();
-
-        let registry = scopes_own.or(operators).or(self.settings.registry.as_ref());
-        Location {
-            registry: registry.map(|url| url.as_url().clone()),
-            credential: urls.iter().find_map(|url| self.settings.credential(url, operators)),
-            rules: self.settings.rules.clone(),
-            urls,
-        }
     }
 }
 

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::Project;
+use super::folders::Folder;
 use super::graph::Node;
-use super::lockfile::{Entry, EntryId, Remote, Resolved};
+use super::lockfile::{Entry, EntryId, Resolved};
+use super::remote::Remote;
 use crate::inventory::{Archive, Listing, Origin, Package};
 use crate::package::{About, Integrity};
-use crate::source::{InnerPath, Source};
+use crate::source::Source;
 use crate::table::{self, Table};
 
 pub fn list(
@@ -19,16 +21,21 @@ pub fn list(
     let ids = table::assign_ids(&graph.needed);
     let mut packages = Table::default();
     for &node in &graph.needed {
-        let path = graph.paths.get(&node);
         let mut package = match node {
-            Node::Workspace(_) => local(source, path, None),
+            Node::Folder(id) => folder(source, &graph.folders[id]),
             Node::Entry(id) => {
                 let entry = &lockfile.entries[id];
                 match &entry.resolved {
                     Resolved::Remote(remote) => {
                         downloaded(project, entry, remote, archives.remove(&id))
                     }
-                    Resolved::Local | Resolved::Git => local(source, path, Some(entry)),
+                    Resolved::Local(path) => {
+                        let origin = Origin::Local(detected.folder.join(path).ok());
+                        locked(About::default(), entry, origin)
+                    }
+                    Resolved::Git | Resolved::Nowhere => {
+                        locked(About::default(), entry, Origin::Local(None))
+                    }
                 }
             }
         };
@@ -51,34 +58,43 @@ fn downloaded(
 ) -> Package {
     let mut about = archive.as_ref().map(|archive| archive.facts.about.clone()).unwrap_or_default();
     let origin = if entry.is_url_dependency() {
-        let checksum = remote.integrity.as_ref().map(Integrity::qualifier);
+        let checksum = entry.hash.as_ref().map(Integrity::qualifier);
         Origin::Url { url: remote.url.clone(), checksum }
     } else {
         // The registry's name for a package is its identity, whatever its manifest claims.
         about.name = None;
         about.version = None;
-        match project.settings.scope_registry(&entry.ident) {
-            Some(url) => Origin::ScopeRegistry(url.clone()),
-            None => Origin::Registry,
+        match project.settings.registries.of_scope(&entry.ident) {
+            Ok(Some(url)) => Origin::ScopeRegistry(url),
+            Ok(None) | Err(_) => Origin::Registry,
         }
     };
-    Package { pinned: remote.integrity.is_some(), archive, ..package(about, Some(entry), origin) }
+    Package { pinned: entry.hash.is_some(), archive, ..locked(about, entry, origin) }
 }
 
-/// A workspace has no `entry`.
-fn local(source: &Source, path: Option<&InnerPath>, entry: Option<&Entry>) -> Package {
-    let about = path.map(|path| About::folder(source, path)).unwrap_or_default();
-    package(about, entry, Origin::Local(path.cloned()))
+fn folder(source: &Source, folder: &Folder) -> Package {
+    let mut about = About::folder(source, &folder.path);
+    if folder.alias.is_some() {
+        // What Yarn calls a folder that has no manifest.
+        about.name = about.name.or(folder.alias.clone());
+        about.version.get_or_insert_with(|| "0.0.0".to_owned());
+    }
+    package(about, Origin::Local(Some(folder.path.clone())))
 }
 
 /// `entry` supplies what `about` lacks.
-fn package(about: About, entry: Option<&Entry>, origin: Origin) -> Package {
-    let name = about.name.or(entry.map(|entry| entry.ident.to_string()));
-    let name = name.unwrap_or_else(|| "root-workspace".to_owned());
+fn locked(mut about: About, entry: &Entry, origin: Origin) -> Package {
+    about.name.get_or_insert_with(|| entry.ident.to_string());
+    about.version.get_or_insert_with(|| entry.version.clone());
+    Package { label: entry.label(), ..package(about, origin) }
+}
+
+fn package(about: About, origin: Origin) -> Package {
+    let name = about.name.unwrap_or_else(|| "root-workspace".to_owned());
     Package {
-        label: entry.map_or(name.clone(), Entry::label),
+        label: name.clone(),
         name,
-        version: about.version.or(entry.map(|entry| entry.version.clone())),
+        version: about.version,
         license: about.license,
         origin,
         development: false,

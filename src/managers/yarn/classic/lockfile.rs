@@ -1,10 +1,10 @@
 //! The v1 lockfile, parsed into typed entries.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{HashMap, HashSet};
 
-use percent_encoding::percent_decode_str;
-use url::Url;
-
+use super::dependencies::{Dependency, Field, merge_repeats};
+use super::range::{RangeKind, alias, local_path};
+use super::remote::{BadRemote, Remote};
 use crate::error::{Error, Kind, Result};
 use crate::inventory::LockfileSeal;
 use crate::limits::Limits;
@@ -17,8 +17,13 @@ use crate::text::classic::{self, Block};
 pub type EntryId = Id<Entry>;
 
 pub struct Lockfile {
+    /// The valid ones.
     pub entries: Table<Entry>,
-    by_selector: HashMap<String, EntryId>,
+    /// Yarn reads only the entries that something needs, so a fault matters only in those.
+    by_pattern: HashMap<String, Result<EntryId, Id<Error>>>,
+    faults: Table<Error>,
+    /// The names under which folders are locked.
+    folder_names: HashSet<String>,
 }
 
 pub struct Entry {
@@ -27,9 +32,15 @@ pub struct Entry {
     /// The real name, behind any alias.
     pub ident: Ident,
     pub version: String,
+    /// `resolved` as written.
+    pub address: String,
     pub resolved: Resolved,
-    /// Optional ones included.
-    pub dependencies: BTreeMap<String, String>,
+    /// From `integrity`, or else the same as `sha1`.
+    pub hash: Option<Integrity>,
+    /// From after the `#`. Yarn checks it too.
+    pub sha1: Option<Integrity>,
+    pub has_integrity: bool,
+    pub dependencies: Vec<Dependency>,
 }
 
 /// `name@range`, as a dependent asks for it.
@@ -40,25 +51,11 @@ pub struct Selector {
 
 pub enum Resolved {
     Remote(Remote),
-    /// `file:` or `link:`; a selector or a resolution has the path.
-    Local,
+    /// A tarball at this path from the project.
+    Local(String),
     Git,
-}
-
-pub struct Remote {
-    pub url: Url,
-    pub integrity: Option<Integrity>,
-    /// What Yarn calls the file in a mirror.
-    pub file_name: String,
-    pub registry_path: Option<RegistryPath>,
-}
-
-/// The end of a URL that follows a registry's convention.
-#[derive(PartialEq, Eq)]
-pub struct RegistryPath {
-    ident: Ident,
-    /// `/<name>/-/<file>`
-    pub path: String,
+    /// Yarn writes such an entry for a folder, and never reads it.
+    Nowhere,
 }
 
 impl Lockfile {
@@ -74,20 +71,53 @@ impl Lockfile {
                 last_line.insert(key, block.line);
             }
         }
-        let mut lockfile = Self { entries: Table::default(), by_selector: HashMap::new() };
+        let mut lockfile = Self {
+            entries: Table::default(),
+            by_pattern: HashMap::new(),
+            faults: Table::default(),
+            folder_names: HashSet::new(),
+        };
         for block in &blocks {
             if block.keys.iter().any(|key| last_line[key] == block.line) {
-                let id = lockfile.entries.push(Entry::parse(block, document)?);
-                for key in &block.keys {
-                    lockfile.by_selector.insert(key.clone(), id);
-                }
+                lockfile.add(block, document);
             }
         }
         Ok(lockfile)
     }
 
-    pub fn find(&self, name: &str, range: &str) -> Option<EntryId> {
-        self.by_selector.get(&format!("{name}@{range}")).copied()
+    fn add(&mut self, block: &Block, document: &Document) {
+        let place = match Entry::parse(block, document) {
+            Ok(entry) => Ok(self.entries.push(entry)),
+            Err(fault) => Err(self.faults.push(fault)),
+        };
+        for key in &block.keys {
+            self.by_pattern.insert(key.clone(), place);
+            if let Some((name, range)) = split_descriptor(key)
+                && matches!(
+                    RangeKind::of(range),
+                    RangeKind::Copy(_) | RangeKind::Link(_) | RangeKind::Word
+                )
+            {
+                self.folder_names.insert(name.to_owned());
+            }
+        }
+    }
+
+    /// Fails if the entry is invalid.
+    pub fn find(&self, pattern: &str) -> Result<Option<EntryId>> {
+        self.by_pattern
+            .get(pattern)
+            .copied()
+            .transpose()
+            .map_err(|fault| self.faults[fault].clone())
+    }
+
+    pub fn has(&self, pattern: &str) -> bool {
+        self.by_pattern.contains_key(pattern)
+    }
+
+    pub fn has_folder_called(&self, name: &str) -> bool {
+        self.folder_names.contains(name)
     }
 
     pub fn seal(&self, document: &Document) -> LockfileSeal {
@@ -109,27 +139,57 @@ impl Entry {
             block.value.get("version").text().ok_or_else(|| fault("it has no `version`"))?;
 
         let address = block.value.get("resolved").text().unwrap_or_default();
+        let (location, fragment) = address.split_once('#').unwrap_or((address, ""));
         // With `resolutions`, a selector may name a source that the entry no longer comes from.
         let only_git_asks = selectors.iter().all(|selector| is_git(&selector.range));
-        let resolved = if is_git(address) || (only_git_asks && !address.contains("/-/")) {
+        let resolved = if address.is_empty() {
+            Resolved::Nowhere
+        } else if let Some(path) = local_path(location) {
+            Resolved::Local(path.to_owned())
+        } else if is_git(address) || (only_git_asks && !address.contains("/-/")) {
             Resolved::Git
-        } else if address.is_empty() || local_path(address).is_some() {
-            Resolved::Local
         } else {
-            Resolved::Remote(Remote::parse(address, block, document)?)
+            Resolved::Remote(Remote::parse(location).map_err(|cause| match cause {
+                BadRemote::LongFileName => {
+                    fault(&cause.to_string()).hint("publish the tarball under a shorter name")
+                }
+                BadRemote::NotHttp | BadRemote::NoFileName => fault(&cause.to_string()),
+            })?)
         };
 
-        let ident = real_name(&selectors, &resolved).ok_or_else(|| fault("it has no name"))?;
-        let mut dependencies = block.value.get("dependencies").text_map();
-        dependencies.extend(block.value.get("optionalDependencies").text_map());
-        Ok(Self { selectors, ident, version: version.to_owned(), resolved, dependencies })
+        let mut hash = None;
+        let mut sha1 = None;
+        let integrity = block.value.get("integrity").text().unwrap_or_default();
+        if matches!(resolved, Resolved::Remote(_) | Resolved::Local(_)) {
+            let malformed = || fault("its hash is malformed").with_kind(Kind::ChecksumMalformed);
+            let hex = leading_hex(fragment);
+            if !hex.is_empty() {
+                sha1 = Some(Integrity::from_hex(Algorithm::Sha1, hex).ok_or_else(malformed)?);
+            }
+            hash = match integrity {
+                "" if sha1.is_none() && !fragment.is_empty() => return Err(malformed()),
+                "" => sha1.clone(),
+                _ => Some(Integrity::parse(integrity).ok_or_else(malformed)?),
+            };
+        }
+        Ok(Self {
+            ident: real_name(&selectors, &resolved).ok_or_else(|| fault("it has no name"))?,
+            selectors,
+            version: version.to_owned(),
+            address: address.to_owned(),
+            resolved,
+            hash,
+            sha1,
+            has_integrity: !integrity.is_empty(),
+            dependencies: dependencies(block),
+        })
     }
 
     /// All that decides which bytes the mirror has for it.
     fn pin(&self) -> String {
         let Resolved::Remote(remote) = &self.resolved else { return String::new() };
-        let integrity = remote.integrity.as_ref().map(Integrity::to_string).unwrap_or_default();
-        format!("{} {integrity}", remote.file_name)
+        let hash = self.hash.as_ref().map(Integrity::to_string).unwrap_or_default();
+        format!("{} {hash}", remote.file_name)
     }
 
     pub fn label(&self) -> String {
@@ -166,63 +226,20 @@ fn real_name(selectors: &[Selector], resolved: &Resolved) -> Option<Ident> {
     selectors.first().map(|selector| selector.name.clone())
 }
 
-impl Remote {
-    fn parse(address: &str, block: &Block, document: &Document) -> Result<Self> {
-        const LONGEST_FILE_NAME: usize = 199;
-        let fault = |cause: &str| fault(block, document, cause);
-        let url = Url::parse(address).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        let mut url = url.ok_or_else(|| fault("its `resolved` is not an HTTP URL"))?;
-
-        let malformed = || fault("its hash is malformed").with_kind(Kind::ChecksumMalformed);
-        let written = block.value.get("integrity").text().unwrap_or_default();
-        let fragment = url.fragment().unwrap_or_default();
-        let integrity = if !written.is_empty() {
-            Some(Integrity::parse(written).ok_or_else(malformed)?)
-        } else if !fragment.is_empty() {
-            Some(Integrity::from_hex(Algorithm::Sha1, fragment).ok_or_else(malformed)?)
-        } else {
-            None
-        };
-        url.set_fragment(None);
-
-        let (folder, file) = url.path().rsplit_once('/').unwrap_or_default();
-        if file.is_empty() {
-            return Err(fault("its URL ends in no file name"));
-        }
-        if file.len() > LONGEST_FILE_NAME {
-            let cause = format!("its URL's file name is longer than {LONGEST_FILE_NAME} bytes");
-            return Err(fault(&cause).hint("publish the tarball under a shorter name"));
-        }
-        let package = package_in(folder);
-        let file_name = match package.as_deref().and_then(|name| name.split_once('/')) {
-            Some((scope, _)) if scope.starts_with('@') => format!("{scope}-{file}"),
-            _ => file.to_owned(),
-        };
-        let registry_path = package.and_then(|name| RegistryPath::new(&name, file));
-        Ok(Self { url, integrity, file_name, registry_path })
-    }
+/// Yarn decodes the pairs of hex digits that a fragment starts with, and ignores the rest.
+fn leading_hex(fragment: &str) -> &str {
+    let digits = fragment.bytes().take_while(u8::is_ascii_hexdigit).count();
+    &fragment[..digits - digits % 2]
 }
 
-impl RegistryPath {
-    fn new(name: &str, file: &str) -> Option<Self> {
-        let ident = Ident::parse(&percent_decode_str(name).decode_utf8_lossy()).ok()?;
-        Some(Self { ident, path: format!("/{name}/-/{file}") })
+fn dependencies(block: &Block) -> Vec<Dependency> {
+    let mut listed = Vec::new();
+    for field in [Field::Optional, Field::Plain] {
+        for (name, range) in block.value.get(field.key()).text_map() {
+            listed.push(Dependency { name, range, field });
+        }
     }
-}
-
-/// The name in a URL's folder such as `/@scope/name/-`, in any form that registries use.
-fn package_in(folder: &str) -> Option<String> {
-    let segments: Vec<_> = folder.split('/').collect();
-    let head = match &segments[..] {
-        [head @ .., "-" | "_attachments"] => head,
-        [head @ .., "-" | "_attachments", scope] if scope.starts_with('@') => head,
-        _ => return None,
-    };
-    match head {
-        [.., scope, name] if scope.starts_with('@') => Some(format!("{scope}/{name}")),
-        [.., name] => Some(name.replacen("%2f", "/", 1)),
-        [] => None,
-    }
+    merge_repeats(listed)
 }
 
 fn fault(block: &Block, document: &Document, cause: &str) -> Error {
@@ -230,15 +247,4 @@ fn fault(block: &Block, document: &Document, cause: &str) -> Error {
         .fault_at(block.line, format!("the entry `{}` is invalid", block.keys.join(", ")))
         .cause(cause)
         .hint("restore the entry from version control, or delete it and run `yarn install`")
-}
-
-/// The real name and range in `npm:name@range`.
-pub fn alias(range: &str) -> Option<(&str, &str)> {
-    let target = range.strip_prefix("npm:")?;
-    Some(split_descriptor(target).unwrap_or((target, "*")))
-}
-
-pub fn local_path(range: &str) -> Option<&str> {
-    let is_bare = ["./", "../", "/"].iter().any(|prefix| range.starts_with(prefix));
-    range.strip_prefix("file:").or(range.strip_prefix("link:")).or(is_bare.then_some(range))
 }

@@ -1,25 +1,36 @@
 //! Yarn Classic. Its lockfile pins the tarballs themselves, so they go into an offline mirror as
-//! they are, and Yarn need not run.
+//! they are, and Yarn need not run. Instead `walk.rs` and `resolver.rs` resolve the project as it
+//! would, to learn which entries it will want, and whether it will go to the network all the same.
 
 mod audit;
 mod collisions;
+mod dependencies;
 mod fetch;
+mod findings;
+mod folders;
 mod graph;
+mod hashes;
 mod listing;
+mod location;
 pub mod lockfile;
+mod range;
+mod remote;
+mod resolutions;
 mod resolver;
 mod settings;
+mod walk;
 
 pub use collisions::refuse_collisions;
 pub use lockfile::Lockfile;
 
-use self::graph::{Graph, Node};
-use self::lockfile::{Entry, EntryId, Remote, Resolved};
-use self::settings::Settings;
+use self::findings::cannot_install;
+use self::graph::{Graph, Node, Terms};
+use self::lockfile::{Entry, EntryId, Resolved};
+use self::remote::Remote;
+use self::settings::{Defaults, Settings};
 use super::detection::Detected;
 use super::refusals;
 use crate::error::{Kind, Result};
-use crate::net::RegistryUrl;
 use crate::request::Request;
 use crate::request::input::ProjectInput;
 use crate::source::Source;
@@ -32,8 +43,6 @@ pub struct Project {
     lockfile: Lockfile,
     settings: Settings,
     graph: Graph,
-    /// It replaces the registries in the lockfile's URLs.
-    operators_registry: Option<RegistryUrl>,
     hardened: bool,
 }
 
@@ -60,26 +69,32 @@ impl Project {
                 ))
                 .hint("leave out `workspaces` and `--workspace`"));
         }
-        let settings = Settings::read(source, folder, &request.variables)?;
+        let settings = Settings::read(source, folder, request)?;
         let lockfile = Lockfile::parse(&detected.lockfile.document, &source.limits)?;
-        let graph = Graph::new(source, &detected, &lockfile, request.job.production)?;
-        let project = Self {
-            detected,
-            lockfile,
-            settings,
-            graph,
-            operators_registry: request.network.classic_registry().cloned(),
-            hardened: request.job.hardened,
+        let terms = Terms {
+            is_flat: settings.is_flat || detected.manifest.is_set("flat"),
+            production_only: request.job.production,
         };
+        let graph = Graph::new(source, &detected, &lockfile, terms)?;
+        let project = Self { detected, lockfile, settings, graph, hardened: request.job.hardened };
 
+        project.check_local_tarballs(source)?;
+        // Only for its refusal of a setting that a download needs, and that is at fault.
+        for wanted in project.wanted() {
+            project.locate(wanted, &Defaults::default())?;
+        }
+        for flag in &project.settings.needing_network {
+            let obstacle = format!("{flag} sends it to the network; remove that line");
+            cannot_install(&project.detected.lockfile.path, &obstacle);
+        }
         let mut unpinned = Vec::new();
-        for Wanted { entry, remote, .. } in project.wanted() {
-            if remote.integrity.is_none() {
+        for Wanted { entry, .. } in project.wanted() {
+            if entry.hash.is_none() {
                 unpinned.push(format!("`{}`", entry.label()));
             }
         }
         refusals::unpinned(unpinned, &project.detected.lockfile.path, request.config.mode)?;
-        if request.job.production && project.graph.has_development_dependencies {
+        if project.graph.leaves_out_development {
             Warning::ClassicProduction.emit(
                 "Yarn Classic fetches development dependencies even with `--production`: in the \
                  build, first run `npm pkg delete devDependencies` in each workspace",
@@ -96,6 +111,25 @@ impl Project {
                 "{setting} would beat the variables that Yarn Classic and Berry can share"
             ))
             .hint("remove that setting, or fetch this project into an output of its own"))
+    }
+
+    /// Whether Yarn would ask the registry for hashes, unless a variable stops it.
+    pub(super) fn adds_integrity(&self) -> bool {
+        self.settings.adds_integrity.is_some() && !self.graph.without_integrity.is_empty()
+    }
+
+    /// Beside Berry, that variable cannot be set.
+    pub(super) fn warn_if_it_adds_integrity(&self) {
+        if let Some(setting) = &self.settings.adds_integrity
+            && let Some(&id) = self.graph.without_integrity.first()
+        {
+            let obstacle = format!(
+                "`{}` has no `integrity`, and {setting} makes Yarn ask the registry for it; \
+                 run `yarn install` and commit the lockfile",
+                self.lockfile.entries[id].label()
+            );
+            cannot_install(&self.detected.lockfile.path, &obstacle);
+        }
     }
 
     fn wanted(&self) -> Vec<Wanted<'_>> {

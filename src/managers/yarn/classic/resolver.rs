@@ -1,189 +1,242 @@
-//! Finds the entry or workspace that serves a dependency, and names what the lockfile lacks.
+//! Finds the entry or folder that serves one dependency, and notes it if Yarn would ask a registry.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashSet};
 
-use super::lockfile::{EntryId, Lockfile, alias, local_path};
+use super::dependencies::Dependency;
+use super::findings::Findings;
+use super::folders::{FolderId, Folders, Usage};
+use super::lockfile::{Entry, EntryId, Lockfile, Resolved};
+use super::range::{RangeKind, local_path};
+use super::resolutions::Resolutions;
 use crate::error::Result;
-use crate::managers::yarn::detection::Detected;
-use crate::managers::yarn::refusals;
-use crate::managers::yarn::syntax::{is_git, resolution_target};
-use crate::package::{Ident, Manifest, Range, Version};
+use crate::package::{Range, Version};
 use crate::source::{InnerPath, Source};
-use crate::table::{Edge, Id, Table};
 
-/// What can serve a dependency. The lockfile has no entries for workspaces.
+/// What can serve a dependency.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Node {
     Entry(EntryId),
-    Workspace(Id<Workspace>),
-}
-
-pub struct Workspace {
-    pub folder: InnerPath,
-    pub manifest: Manifest,
+    Folder(FolderId),
 }
 
 pub struct Resolver<'a> {
-    source: &'a Source,
-    detected: &'a Detected,
-    lockfile: &'a Lockfile,
-    /// The workspaces but the root, by name, each with its version.
-    members: HashMap<&'a str, (Node, Version)>,
-    /// Each package that is overridden, with its new range.
-    resolutions: Vec<(String, String)>,
-    lacking: BTreeSet<String>,
-    refused: BTreeMap<String, String>,
+    pub source: &'a Source,
+    pub project: &'a InnerPath,
+    pub lockfile: &'a Lockfile,
+    pub resolutions: &'a Resolutions,
+    /// A flat install applies `resolutions` only after it has resolved everything.
+    pub is_flat: bool,
+    pub folders: Folders<'a>,
+    pub findings: Findings,
+    /// The registry packages whose entries have no `integrity`.
+    pub without_integrity: BTreeSet<EntryId>,
+    /// The patterns that Yarn has struck from its copy of the lockfile.
+    pub struck: HashSet<String>,
 }
 
 /// Whatever has the dependency.
-pub struct User {
-    pub label: String,
-    pub folder: InnerPath,
-    /// `resolutions` do not apply to the root's own dependencies.
-    pub is_root: bool,
+#[derive(Clone, Copy, PartialEq)]
+pub enum User {
+    Resolutions,
+    /// The package that Yarn makes up to depend on every workspace, and on all that the root does.
+    Aggregator,
+    Package(Node),
 }
 
-impl<'a> Resolver<'a> {
-    pub fn new(
-        source: &'a Source,
-        detected: &'a Detected,
-        lockfile: &'a Lockfile,
-        workspaces: &'a Table<Workspace>,
-    ) -> Self {
-        let mut members = HashMap::new();
-        for (id, Workspace { folder, manifest }) in workspaces.rows() {
-            if *folder != detected.folder
-                && let Some(name) = manifest.text("name")
-                && let Some(version) = manifest.text("version").and_then(Version::parse)
-            {
-                members.insert(name, (Node::Workspace(id), version));
+impl Resolver<'_> {
+    /// `None` if nothing serves it.
+    pub fn resolve(&mut self, dependency: &Dependency, user: User) -> Result<Option<Node>> {
+        if let Some(workspace) = self.folders.workspace_for(dependency) {
+            return Ok(Some(Node::Folder(workspace)));
+        }
+        let range = dependency.range.as_str();
+        match RangeKind::of(range) {
+            RangeKind::Copy(path) => self.folder(path, Usage::Copied, dependency, user),
+            RangeKind::Link(path) => self.folder(path, Usage::Linked, dependency, user),
+            RangeKind::Word if self.names_a_package_folder(dependency, user)? => {
+                self.folder(range, Usage::Copied, dependency, user)
             }
-        }
-        Self {
-            source,
-            detected,
-            lockfile,
-            members,
-            resolutions: resolutions(&detected.manifest),
-            lacking: BTreeSet::new(),
-            refused: BTreeMap::new(),
+            kind => self.entry(dependency, kind, user),
         }
     }
 
-    pub fn replacement(&self, name: &str) -> Option<&str> {
-        self.resolutions.iter().find(|(target, _)| target == name).map(|(_, range)| range.as_str())
+    pub fn dependencies(&self, node: Node) -> &[Dependency] {
+        match node {
+            Node::Entry(id) => &self.lockfile.entries[id].dependencies,
+            Node::Folder(id) => &self.folders.table[id].dependencies,
+        }
     }
 
-    pub fn resolution_targets(&mut self) -> Result<Vec<Node>> {
-        let user = User {
-            label: "`resolutions`".to_owned(),
-            folder: self.detected.folder.clone(),
-            is_root: true,
+    /// Yarn does so when a resolution gives the pattern another tarball than its entry has.
+    pub fn strike_unless_locked_to(&mut self, pattern: &str, node: Node) {
+        let address = match node {
+            Node::Entry(id) => self.lockfile.entries[id].address.as_str(),
+            Node::Folder(_) => "",
         };
-        let mut targets = Vec::new();
-        for (name, range) in self.resolutions.clone() {
-            targets.extend(self.resolve(&name, &range, &user)?);
+        let agrees = match self.lockfile.find(pattern) {
+            Ok(Some(id)) => self.lockfile.entries[id].address == address,
+            Ok(None) => true,
+            Err(_) => false,
+        };
+        if !agrees {
+            self.struck.insert(pattern.to_owned());
         }
-        Ok(targets)
     }
 
-    pub fn resolve_all(
-        &mut self,
-        dependencies: &BTreeMap<String, String>,
-        user: &User,
-    ) -> Result<Vec<Edge<Node>>> {
-        let mut edges = Vec::new();
-        for (name, range) in dependencies {
-            // A key of `//` is the customary way to write a comment in a manifest.
-            if name != "//"
-                && let Some(target) = self.resolve(name, range, user)?
-            {
-                edges.push(Edge { name: name.clone(), target });
-            }
-        }
-        Ok(edges)
-    }
-
-    /// `None` if nothing serves it, which [`Self::finish`] reports.
-    fn resolve(&mut self, name: &str, range: &str, user: &User) -> Result<Option<Node>> {
-        let wanted = Range::parse(range);
-        if let Some((node, version)) = self.members.get(name)
-            && wanted.as_ref().is_some_and(|wanted| wanted.allows(version))
+    /// `--frozen-lockfile` wants an entry for each of the root's dependencies, even a folder.
+    pub fn check_frozen(&mut self, dependency: &Dependency) {
+        let pattern = dependency.pattern();
+        let root = User::Package(Node::Folder(self.folders.root));
+        if self.folders.workspace_for(dependency).is_some() || self.is_locked_bare(dependency, root)
         {
-            return Ok(Some(*node));
+            return;
         }
+        if !self.lockfile.has(&pattern) {
+            self.lacks(dependency, root);
+        } else if self.struck.contains(&pattern) {
+            self.overruled(dependency, root);
+        }
+    }
 
-        let subject = format!("`{name}@{range}`, which {} needs", user.label);
-        let replacement = self.replacement(name).filter(|other| !user.is_root && *other != range);
-        let spellings = match replacement {
-            Some(replacement) => vec![range.to_owned(), replacement.to_owned()],
-            None => self.spellings(range, &user.folder, &subject)?,
-        };
-        let Some(id) = spellings.iter().find_map(|range| self.lockfile.find(name, range)) else {
-            if is_git(range) {
-                self.refuse(name, subject);
-            } else {
-                self.lacks(format!("it has no entry for {subject}"));
+    fn folder(
+        &mut self,
+        path: &str,
+        usage: Usage,
+        dependency: &Dependency,
+        user: User,
+    ) -> Result<Option<Node>> {
+        let path = self.confine(path, dependency, user)?;
+        let entry = self.lockfile.find(&dependency.pattern()).ok().flatten();
+        let locked = entry.map_or(&[][..], |id| &self.lockfile.entries[id].dependencies);
+        let id = self.folders.target(path, usage, dependency, locked, &mut self.findings)?;
+        Ok(Some(Node::Folder(id)))
+    }
+
+    fn names_a_package_folder(&self, dependency: &Dependency, user: User) -> Result<bool> {
+        let range = &dependency.range;
+        if range.contains([':', '@']) {
+            return Ok(false);
+        }
+        let manifest = self.confine(&format!("{range}/package.json"), dependency, user)?;
+        Ok(self.source.has(&manifest))
+    }
+
+    fn confine(&self, path: &str, dependency: &Dependency, user: User) -> Result<InnerPath> {
+        self.source.confine(self.project, path, &format!("{},", self.subject(dependency, user)))
+    }
+
+    fn entry(
+        &mut self,
+        dependency: &Dependency,
+        kind: RangeKind<'_>,
+        user: User,
+    ) -> Result<Option<Node>> {
+        if let Some(path) = local_path(&dependency.range) {
+            self.confine(path, dependency, user)?;
+        }
+        if self.is_locked_bare(dependency, user) {
+            let entry = self.lockfile.find(&dependency.name)?;
+            if let Some(id) = entry
+                .filter(|id| matches!(self.lockfile.entries[*id].resolved, Resolved::Remote(_)))
+            {
+                return Ok(Some(Node::Entry(id)));
             }
+        }
+        let pattern = dependency.pattern();
+        let Some(id) = self.lockfile.find(&pattern)? else {
+            self.lacks(dependency, user);
             return Ok(None);
         };
-
-        // A resolution can also take over an entry that the root shares with other packages.
-        let may_differ =
-            self.replacement(name).is_some_and(|other| other != range) || alias(range).is_some();
-        let locked = &self.lockfile.entries[id].version;
-        if !may_differ
-            && let Some(wanted) = wanted
-            && Version::parse(locked).is_some_and(|version| !wanted.allows(&version))
-        {
-            self.lacks(format!("it has version {locked} for {subject}"));
+        let entry = &self.lockfile.entries[id];
+        // A shorthand such as `user/repo` takes a locked tarball, but a git URL is always cloned.
+        let is_cloned = kind == RangeKind::Git && dependency.range.contains("://");
+        if is_cloned || matches!(entry.resolved, Resolved::Git) {
+            self.findings.git(&dependency.name, format!("`{pattern}`"));
+            return Ok(None);
+        }
+        if self.struck.contains(&pattern) {
+            self.overruled(dependency, user);
+        } else if let Some(fault) = fault_of(entry, dependency) {
+            self.unusable(entry, &fault, dependency, user);
+        }
+        if kind.is_from_registry() && !entry.has_integrity {
+            self.without_integrity.insert(id);
         }
         Ok(Some(Node::Entry(id)))
     }
 
-    /// The lockfile has a path as seen from its own folder.
-    fn spellings(&self, range: &str, folder: &InnerPath, subject: &str) -> Result<Vec<String>> {
-        let Some(path) = local_path(range) else { return Ok(vec![range.to_owned()]) };
-        let path = self.source.confine(folder, path, &format!("{subject},"))?;
-        let path = path.relative_to(&self.detected.folder);
-        let protocol = if range.starts_with("link:") { "link:" } else { "file:" };
-        let mut spellings = Vec::new();
-        for dot in ["", "./"] {
-            spellings.push(format!("{protocol}{dot}{path}"));
-            spellings.push(format!("{protocol}{dot}{path}/"));
-            spellings.push(format!("{dot}{path}"));
+    /// Early releases locked a name with no range. Such an entry serves the root, whatever it asks.
+    fn is_locked_bare(&self, dependency: &Dependency, user: User) -> bool {
+        user == User::Package(Node::Folder(self.folders.root))
+            && self.lockfile.has(&dependency.name)
+    }
+
+    fn lacks(&mut self, dependency: &Dependency, user: User) {
+        let subject = self.subject(dependency, user);
+        if RangeKind::of(&dependency.range) == RangeKind::Git {
+            self.findings.git(&dependency.name, subject);
+        } else {
+            self.findings.stale(format!("it has no entry for {subject}"));
         }
-        spellings.push(range.to_owned());
-        Ok(spellings)
     }
 
-    pub fn refuse(&mut self, name: &str, subject: String) {
-        self.refused.entry(name.to_owned()).or_insert(subject);
-    }
-
-    pub fn lacks(&mut self, what: String) {
-        self.lacking.insert(what);
-    }
-
-    pub fn finish(self) -> Result<()> {
-        refusals::code_runners(self.refused.into_values().collect())?;
-        if self.lacking.is_empty() {
-            return Ok(());
+    fn unusable(&mut self, entry: &Entry, fault: &str, dependency: &Dependency, user: User) {
+        let name = &dependency.name;
+        if !self.resolutions.of(name).is_empty() {
+            return self.overruled(dependency, user);
         }
-        Err(refusals::stale_lockfile(&self.detected.lockfile.path, Vec::from_iter(self.lacking)))
+        let subject = self.subject(dependency, user);
+        if matches!(entry.resolved, Resolved::Nowhere) && self.has_local_namesake(name) {
+            self.findings.obstacle(format!(
+                "{subject}, is locked to a local folder, so Yarn asks the registry on every \
+                 install; send it to that folder in `resolutions`"
+            ));
+        } else {
+            self.findings.stale(format!("it has {fault} for {subject}"));
+        }
+    }
+
+    fn has_local_namesake(&self, name: &str) -> bool {
+        self.folders.workspace(name).is_some() || self.lockfile.has_folder_called(name)
+    }
+
+    /// A pattern has one entry, which cannot serve it both with a resolution and without.
+    fn overruled(&mut self, dependency: &Dependency, user: User) {
+        let name = &dependency.name;
+        let subject = self.subject(dependency, user);
+        let fix = if self.is_flat {
+            "choose a version that every range allows".to_owned()
+        } else if [User::Aggregator, User::Package(Node::Folder(self.folders.root))].contains(&user)
+        {
+            "give it the same range there as in `resolutions`".to_owned()
+        } else {
+            format!("make the resolution cover every user, as `**/{name}` does")
+        };
+        self.findings.obstacle(format!(
+            "{subject}, shares its entry with one that `resolutions` replaces, so Yarn resolves \
+             `{name}` afresh on every install; {fix}"
+        ));
+    }
+
+    fn subject(&self, dependency: &Dependency, user: User) -> String {
+        let manifest_of = |id: FolderId| self.folders.table[id].path.child("package.json");
+        let user = match user {
+            User::Resolutions => "resolutions".to_owned(),
+            User::Aggregator => manifest_of(self.folders.root).to_string(),
+            User::Package(Node::Folder(id)) => manifest_of(id).to_string(),
+            User::Package(Node::Entry(id)) => self.lockfile.entries[id].label(),
+        };
+        format!("`{}`, which `{user}` needs", dependency.pattern())
     }
 }
 
-/// Yarn skips the ones that it cannot read, and people use that for comments.
-fn resolutions(root: &Manifest) -> Vec<(String, String)> {
-    let mut readable = Vec::new();
-    for (pattern, range) in root.text_map("resolutions") {
-        let name = resolution_target(&pattern);
-        let is_name = Ident::parse(name).is_ok() && !name.contains('*');
-        let is_address = range.contains([':', '/']) && !range.contains(' ');
-        if is_name && (is_address || Range::parse(&range).is_some()) {
-            readable.push((name.to_owned(), range));
-        }
+/// Why Yarn would pass over this entry.
+fn fault_of(entry: &Entry, dependency: &Dependency) -> Option<String> {
+    let version = Version::parse(&entry.version);
+    let range = Range::parse(&dependency.range).filter(|_| !dependency.range.is_empty());
+    let fits = version.is_some_and(|version| range.is_none_or(|range| range.allows(&version)));
+    if !fits {
+        return Some(format!("version {}", entry.version));
     }
-    readable
+    matches!(entry.resolved, Resolved::Nowhere).then(|| "no `resolved`".to_owned())
 }

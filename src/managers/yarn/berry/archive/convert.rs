@@ -12,7 +12,7 @@ pub fn convert(tarball: Tarball, recipe: &Recipe) -> Result<Made> {
 }
 
 fn attempt(tarball: Tarball, recipe: &Recipe) -> Result<Sha512, Stop> {
-    let Tarball { mut content, members, oddity } = tarball;
+    let Tarball { mut content, members, oddity, .. } = tarball;
     let mut layout = Layout::new(&recipe.ident, recipe.limits);
     for Member { path, kind } in members {
         match kind {

@@ -53,6 +53,8 @@ pub async fn if_hardened(
                 registry: project.registries.choose(ident, defaults)?.registry,
                 ident: ident.clone(),
                 version: version.clone(),
+                is_dispensable: !project.terms.platforms.require(entry)
+                    && entry.fields.get("dependencies").is_empty(),
             }),
             ReferenceKind::Jsr { .. } => check_jsr(id, lockfile, &mut audit.findings),
             _ => {}
@@ -127,7 +129,8 @@ fn check_archive_url(
     findings: &mut Findings,
 ) {
     let ReferenceKind::Npm { archive_url: Some(url), .. } = &entry.locator.kind else { return };
-    let mut honest = claim.registry.tarball_urls(&claim.ident, &claim.version);
+    let mut honest =
+        claim.registry.tarball_urls(&claim.ident, &entry.locator.version_as_published());
     honest.extend(published.tarball.clone());
 
     let plain = |url: &Url| url.as_str().replace("%2f", "/").replace("%2F", "/");

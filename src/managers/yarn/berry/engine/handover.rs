@@ -54,6 +54,18 @@ impl Engine<'_> {
             .hint("run `yarn install` and commit the lockfile")
     }
 
+    /// Downloads ahead what the registry may lack: once Yarn asks for a tarball, it must get it.
+    pub(super) async fn hand_over_dispensable(&self, remote: &[EntryId]) -> Result<()> {
+        let platforms = &self.project.terms.platforms;
+        let dispensable = remote.iter().filter(|id| !platforms.require(self.entry(**id)));
+        let hand_over = async |&id| match self.hand_over_tarball(id).await {
+            Ok(_) => Ok(()),
+            Err(error) => self.excuse(id, error),
+        };
+        let downloads = stream::iter(dispensable).map(hand_over);
+        downloads.buffer_unordered(self.fetcher.concurrency).try_collect().await
+    }
+
     async fn hand_over_tarball(&self, id: EntryId) -> Result<PathBuf> {
         let spare = self.spare_path(id);
         if self.handed_over.borrow().contains_key(&id) {

@@ -38,6 +38,8 @@ pub struct Engine<'a> {
     defaults: &'a Defaults,
     exchange: &'a Exchange,
     handed_over: RefCell<BTreeMap<EntryId, Handover>>,
+    /// The packages for platforms that nobody asked for, which the registry does not have.
+    lacking: RefCell<BTreeMap<EntryId, Error>>,
     /// Bounds the downloads that Yarn asks for.
     turns: Semaphore,
 }
@@ -55,8 +57,9 @@ impl<'a> Engine<'a> {
         exchange: &'a Exchange,
     ) -> Self {
         let handed_over = RefCell::default();
+        let lacking = RefCell::default();
         let turns = Semaphore::new(fetcher.concurrency);
-        Self { project, source, fetcher, yarn, defaults, exchange, handed_over, turns }
+        Self { project, source, fetcher, yarn, defaults, exchange, handed_over, lacking, turns }
     }
 
     /// Makes what it can of the `wanted` entries.
@@ -73,6 +76,7 @@ impl<'a> Engine<'a> {
         self.refuse_unlisted_hosts(&remote)?;
         self.fetcher.progress.start(remote.len());
         if !self.is_native() {
+            self.hand_over_dispensable(&remote).await?;
             return Ok(BTreeMap::new());
         }
 
@@ -94,7 +98,13 @@ impl<'a> Engine<'a> {
         id: EntryId,
         patches: &PatchesByBase,
     ) -> Result<Vec<(EntryId, Archive)>> {
-        let archive = self.make(id).await.map_err(|error| self.cannot_fetch(id, error))?;
+        let archive = match self.make(id).await {
+            Ok(archive) => archive,
+            Err(error) => {
+                self.excuse(id, error)?;
+                None
+            }
+        };
         self.fetcher.progress.advance();
         let Some(archive) = archive else { return Ok(Vec::new()) };
 
@@ -135,6 +145,20 @@ impl<'a> Engine<'a> {
                 Ok(None)
             }
         }
+    }
+
+    /// Fails with `error`, unless the build can do without this entry and the registry has none.
+    fn excuse(&self, id: EntryId, error: Error) -> Result<()> {
+        let error = self.cannot_fetch(id, error);
+        if !error.is_absence() || self.project.terms.platforms.require(self.entry(id)) {
+            return Err(error);
+        }
+        self.lacking.borrow_mut().insert(id, error);
+        Ok(())
+    }
+
+    pub fn take_lacking(&self) -> BTreeMap<EntryId, Error> {
+        self.lacking.take()
     }
 
     fn is_native(&self) -> bool {

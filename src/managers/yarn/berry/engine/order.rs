@@ -68,11 +68,11 @@ impl Engine<'_> {
     }
 
     fn locate(&self, id: EntryId) -> Result<Location> {
-        let Locator { ident, kind, .. } = &self.entry(id).locator;
+        let locator @ Locator { ident, kind, .. } = &self.entry(id).locator;
         match kind {
-            ReferenceKind::Npm { version, archive_url } => {
+            ReferenceKind::Npm { archive_url, .. } => {
                 let Choice { registry, is_operators, .. } = self.registry(ident)?;
-                let conventional = registry.tarball_urls(ident, version);
+                let conventional = registry.tarball_urls(ident, &locator.version_as_published());
                 let urls = match archive_url {
                     None => conventional,
                     // The lockfile may name a host that only the operator's mirror can reach.

@@ -19,6 +19,14 @@ const FROZEN_LOCKFILE: &str = "YN0028";
 pub const SANDBOX_HINT: &str = "Yarn may read only its copy of the project, Node and the system's \
     libraries; if this Node needs more, use another or set `sandbox.enabled` to `false`";
 
+const LOCAL_FILES_HINT: &str = "if nobody edited them, the likely causes are line ends that git \
+    converts, file modes, and files that are not committed; make those the same in every checkout, \
+    run `yarn install`, and commit the lockfile";
+
+const PATCHED_FOLDER_HINT: &str = "the checksum of a patched folder covers its line ends, file \
+    modes and even file times, so Yarn fails too on a fresh checkout; depend on it with `file:`, \
+    or give it a name that Yarn has no patch for";
+
 #[derive(Default)]
 pub struct Log {
     kept_bytes: usize,
@@ -26,6 +34,8 @@ pub struct Log {
     /// Configuration errors and crashes are not JSON.
     plain: Vec<String>,
     unlocked: BTreeSet<String>,
+    /// The `file:` dependencies whose content is not what was locked.
+    changed: BTreeSet<String>,
 }
 
 #[derive(Deserialize)]
@@ -60,6 +70,10 @@ impl Log {
         self.unlocked.insert(descriptor);
     }
 
+    pub fn changed(&mut self, descriptor: String) {
+        self.changed.insert(descriptor);
+    }
+
     pub fn explain(self, status: ExitStatus, lockfile: &InnerPath) -> Error {
         let mut mismatched = Vec::new();
         let mut frozen = Vec::new();
@@ -85,6 +99,13 @@ impl Log {
                 self.unlocked.iter().map(|wanted| format!("it has no entry for `{wanted}`"));
             return stale(reasons.collect(), lockfile);
         }
+        if !self.changed.is_empty() {
+            let reasons = self
+                .changed
+                .iter()
+                .map(|name| format!("the files of `{name}` are not the ones that were locked"));
+            return stale(reasons.collect(), lockfile).hint(LOCAL_FILES_HINT);
+        }
         if !frozen.is_empty() {
             return stale(frozen, lockfile);
         }
@@ -105,6 +126,17 @@ impl Log {
 }
 
 pub fn mismatch(packages: Vec<String>, lockfile: &InnerPath) -> Error {
+    let all_have = |signs: &[&str]| {
+        let mut references = packages.iter().filter_map(|package| package.split("::").next());
+        references.all(|reference| signs.iter().any(|sign| reference.contains(sign)))
+    };
+    let hint = if all_have(&["@portal%3A", "@link%3A", "@workspace%3A"]) {
+        PATCHED_FOLDER_HINT
+    } else if all_have(&["@file:"]) {
+        LOCAL_FILES_HINT
+    } else {
+        "find out why the package's content changed before you update the lockfile"
+    };
     let error = match &packages[..] {
         [package] => Kind::ChecksumMismatch
             .error(format!("{package} does not match its checksum in `{lockfile}`")),
@@ -112,7 +144,7 @@ pub fn mismatch(packages: Vec<String>, lockfile: &InnerPath) -> Error {
             .error(format!("these packages do not match their checksums in `{lockfile}`"))
             .items(packages),
     };
-    error.hint("find out why the package's content changed before you update the lockfile")
+    error.hint(hint)
 }
 
 fn stale(reasons: Vec<String>, lockfile: &InnerPath) -> Error {

@@ -52,6 +52,7 @@ enum Message {
     Hello { cache_key: String },
     BuiltinPatch { name: String, text: Option<String> },
     Unlocked(String),
+    Changed(String),
     Question { id: u64, about: Topic },
 }
 
@@ -204,6 +205,7 @@ impl Conversation {
                     }
                 }
                 Message::Unlocked(descriptor) => log.borrow_mut().unlocked(descriptor),
+                Message::Changed(descriptor) => log.borrow_mut().changed(descriptor),
                 Message::Question { id, about } => answers.push(self.answer(id, about, supply)),
             }
         }

@@ -102,12 +102,20 @@ function takeOver(require) {
 
     // Yarn resolves first and compares with the lockfile afterwards, which is too late.
     const locked = new Set(project.storedResolutions.keys());
-    wrap(Object.getPrototypeOf(configuration.makeResolver()), "getCandidates", (_, search, descriptor) => {
+    const lockedPackages = new Set(project.storedResolutions.values());
+    wrap(Object.getPrototypeOf(configuration.makeResolver()), "getCandidates", async (_, search, descriptor) => {
       if (!locked.has(descriptor.descriptorHash) && !project.tryWorkspaceByDescriptor(descriptor)) {
         parent.tell({ unlocked: structUtils.stringifyDescriptor(descriptor) });
         if (UNSAFE_IF_UNLOCKED.test(descriptor.range)) throw new Error("it is not in the lockfile");
       }
-      return search();
+      const candidates = await search();
+      // These hold a hash of their files, which Yarn has just taken afresh.
+      for (const locator of candidates.filter(({ reference }) => /^file:.*[:&]hash=/.test(reference))) {
+        if (locked.has(descriptor.descriptorHash) && !lockedPackages.has(locator.locatorHash)) {
+          parent.tell({ changed: structUtils.stringifyDescriptor(descriptor).split("::")[0] });
+        }
+      }
+      return candidates;
     });
     return resolve();
   });

@@ -138,6 +138,12 @@ impl Locator {
         }
     }
 
+    /// Of an npm package: with any build metadata, but without a leading `v`.
+    pub fn version_as_published(&self) -> String {
+        let selector = Parts::of(&self.reference).map(|parts| parts.selector).unwrap_or_default();
+        selector.trim_start_matches('v').to_owned()
+    }
+
     /// Whether Yarn keeps a zip under this locator's own name.
     pub fn has_archive(&self) -> bool {
         match &self.kind {
@@ -150,6 +156,16 @@ impl Locator {
                 matches!(path.protocol, PathProtocol::FileTarball | PathProtocol::FileFolder)
             }
             ReferenceKind::Jsr { .. } | ReferenceKind::Workspace { .. } => false,
+        }
+    }
+
+    /// Whether it is a folder of which Yarn makes no zip, unless a patch needs one.
+    pub fn is_read_in_place(&self) -> bool {
+        match &self.kind {
+            ReferenceKind::Path(path) => {
+                matches!(path.protocol, PathProtocol::Portal | PathProtocol::Link)
+            }
+            kind => matches!(kind, ReferenceKind::Workspace { .. }),
         }
     }
 

@@ -2,61 +2,84 @@
 //! little that it needs is parsed out here and written into a file of our own.
 
 mod defaults;
+mod environment_files;
+mod layers;
 mod options;
+mod overrides;
 mod paths;
 mod registries;
+mod transport;
 
 pub use defaults::Defaults;
 pub use options::{AddedRange, Options};
 pub use registries::{Choice, Registries};
 
+use self::layers::{Layer, merge, without_shadowed};
+use self::overrides::Override;
 use crate::error::{Error, Kind, Result};
+use crate::package::Version;
+use crate::request::Request;
 use crate::request::variables::PassedVariables;
 use crate::source::{InnerPath, Source};
-use crate::text::{Document, Node, classic, yaml};
+use crate::text::Node;
 
-const FILE: &str = ".yarnrc.yml";
-
-pub struct Settings<'a> {
+#[derive(Clone)]
+pub struct Settings {
     /// From the source's root down to the project.
     layers: Vec<Layer>,
+    overrides: Vec<Override>,
+    /// Of the layers, with the overrides on top.
     merged: Node,
-    variables: &'a PassedVariables,
+    is_yarn_4: bool,
+    variables: PassedVariables,
 }
 
-struct Layer {
-    folder: InnerPath,
-    document: std::rc::Rc<Document>,
-    /// As written, with any `onConflict` wrappers.
-    root: Node,
-}
-
-impl<'a> Settings<'a> {
-    pub fn read(
-        source: &Source,
-        project: &InnerPath,
-        variables: &'a PassedVariables,
-    ) -> Result<Self> {
+impl Settings {
+    /// Until [`Self::for_release`], they are fit only for telling which release that is.
+    pub fn read(source: &Source, project: &InnerPath, request: &Request) -> Result<Self> {
         let mut layers = Vec::new();
         for folder in project.lineage() {
-            let Some(document) = source.document(&folder.child(FILE))? else { continue };
-            let parse =
-                if classic::has_header(&document.text) { classic::parse } else { yaml::parse };
-            let root = parse(&document, &source.limits)?;
-            if !matches!(root, Node::Map(_) | Node::Empty) {
-                let cause = "expected `key: value` lines";
-                return Err(document
-                    .fault_at(1, cause)
-                    .hint("put a colon and a space after each key"));
-            }
-            layers.push(Layer { folder, document: document.into(), root });
+            layers.extend(Layer::read(source, folder)?);
         }
-        Ok(Self::new(layers, variables))
+        let settings = Self {
+            layers,
+            overrides: overrides::read(&request.environment),
+            merged: Node::Empty,
+            is_yarn_4: true,
+            variables: request.variables.clone(),
+        };
+        Ok(settings.merged_anew())
     }
 
-    fn new(layers: Vec<Layer>, variables: &'a PassedVariables) -> Self {
-        let merged = layers.iter().fold(Node::Empty, |outer, layer| merge(outer, &layer.root));
-        Self { layers, merged, variables }
+    /// The settings as `yarn` sees them, with each single path checked and made relative to the
+    /// source's root.
+    pub fn for_release(
+        mut self,
+        yarn: &Version,
+        source: &Source,
+        project: &InnerPath,
+    ) -> Result<Self> {
+        self.is_yarn_4 = yarn.major() >= 4;
+        if self.is_yarn_4 {
+            self.overrides.retain(|one| !one.is_only_in_yarn_3());
+            self.read_environment_files(source, project)?;
+        }
+        self.merged_anew().confined(source)
+    }
+
+    fn merged_anew(mut self) -> Self {
+        let mut merged = Node::Empty;
+        for Layer { root, .. } in &self.layers {
+            if !self.is_yarn_4 {
+                merged = without_shadowed(merged, root);
+            }
+            merged = merge(merged, root);
+        }
+        for Override { setting, value, .. } in &self.overrides {
+            merged = merge(merged, &Node::Text(value.clone()).under(&[setting]));
+        }
+        self.merged = merged;
+        self
     }
 
     pub fn yarn_path(&self) -> Result<Option<String>> {
@@ -81,8 +104,7 @@ impl<'a> Settings<'a> {
     }
 
     fn list(&self, key: &[&str]) -> Result<Vec<String>> {
-        let items = self.node(key).items().iter().filter_map(Node::text);
-        items.map(|raw| self.expand(key, raw)).collect()
+        list_items(self.node(key)).into_iter().map(|raw| self.expand(key, raw)).collect()
     }
 
     fn flag(&self, key: &[&str]) -> Result<Option<bool>> {
@@ -106,6 +128,9 @@ impl<'a> Settings<'a> {
 
     /// Names the setting, and the nearest file that sets it.
     fn describe(&self, key: &[&str]) -> String {
+        if let Some(one) = self.overrides.iter().find(|one| key == [one.setting]) {
+            return format!("`{}`", one.variable);
+        }
         let sets = |layer: &&Layer| !layer.plain().at(key).is_empty();
         match self.layers.iter().rev().find(sets) {
             Some(layer) => layer.describe(key),
@@ -121,43 +146,14 @@ impl<'a> Settings<'a> {
     }
 }
 
-impl Layer {
-    /// Without `onConflict` wrappers.
-    fn plain(&self) -> Node {
-        merge(Node::Empty, &self.root)
-    }
-
-    fn describe(&self, key: &[&str]) -> String {
-        let line = self.document.line_of(key.last().unwrap_or(&""));
-        format!("`{}` in `{}` (line {line})", key.join("."), self.document.name)
+/// Where Yarn expects a list, it splits a single value at its commas.
+fn list_items(node: &Node) -> Vec<&str> {
+    match node {
+        Node::Text(text) => text.split(',').collect(),
+        _ => node.items().iter().filter_map(Node::text).collect(),
     }
 }
 
-/// Lays `inner` over `outer`. Yarn 4 lets any value be `{onConflict: reset, value: …}`, or carry
-/// `onConflict` among its own keys.
-fn merge(outer: Node, inner: &Node) -> Node {
-    let strategy = inner.get("onConflict").text();
-    let outer = if matches!(strategy, Some("reset" | "hardReset")) { Node::Empty } else { outer };
-    if strategy.is_some() && inner.entries().any(|(key, _)| key == "value") {
-        return merge(outer, inner.get("value"));
-    }
-    match (outer, inner) {
-        (outer, Node::Map(_)) => {
-            let mut merged = match outer {
-                Node::Map(map) => map,
-                _ => std::collections::BTreeMap::new(),
-            };
-            for (key, value) in inner.entries() {
-                if key == "onConflict" && strategy.is_some() {
-                    continue;
-                }
-                let value = merge(merged.remove(key).unwrap_or_default(), value);
-                merged.insert(key.to_owned(), value);
-            }
-            Node::Map(merged)
-        }
-        (Node::List(outer), Node::List(inner)) => Node::List([&outer[..], inner].concat()),
-        (outer, Node::Empty) => outer,
-        _ => inner.clone(),
-    }
+fn under<'a>(parent: &[&'a str], name: &'a str) -> Vec<&'a str> {
+    [parent, &[name]].concat()
 }

@@ -16,7 +16,12 @@ pub struct Options {
     pub cache_key: CacheKey,
     /// The allow-list: settings that the lockfile depends on, and that run no code.
     pub carried_over: BTreeMap<&'static str, Node>,
+    /// What the build must set because the operator did, and the lockfile depends on it.
+    pub build_variables: BTreeMap<&'static str, String>,
+    /// `current` means the build's machine, which may be any Linux as well as this one.
     pub supported_architectures: Vec<Platform>,
+    /// The same, if the build runs on this machine.
+    pub supported_here: Vec<Platform>,
     pub hardened: bool,
     pub writes_to_global_folder: bool,
     pub uses_pnp: bool,
@@ -31,8 +36,21 @@ pub struct AddedRange<'a> {
 }
 
 impl Options {
-    /// `settings` must be [confined](Settings::confined).
-    pub fn read(settings: &Settings<'_>, yarn: &Version) -> Result<Self> {
+    /// `settings` must be [for one release](Settings::for_release). The operator's cache key gives
+    /// way where the lockfile has the project's: a pipeline may set one for all of its projects.
+    pub fn read(settings: &Settings, yarn: &Version, locked_key: Option<&str>) -> Result<Self> {
+        let options = Self::as_set(settings, yarn);
+        let fits = |options: &Self| locked_key.is_none_or(|key| key == options.cache_key.as_str());
+        if options.as_ref().is_ok_and(fits) {
+            return options;
+        }
+        match Self::as_set(&settings.with_own_cache_key(), yarn) {
+            Ok(own) if fits(&own) => Ok(own),
+            _ => options,
+        }
+    }
+
+    fn as_set(settings: &Settings, yarn: &Version) -> Result<Self> {
         let is_yarn_4 = yarn.major() >= 4;
         if settings.text(&["defaultProtocol"])?.is_some_and(|protocol| protocol != "npm:") {
             return Err(settings
@@ -68,10 +86,14 @@ impl Options {
         }
         let links_globally =
             settings.text(&["nmMode"])?.is_some_and(|mode| mode == "hardlinks-global");
+        let supported_anywhere = supported_architectures(settings, &Platform::any_linux())?;
+        let supported_here = supported_architectures(settings, &Platform::host())?;
         Ok(Self {
             cache_key: cache_key(settings, is_yarn_4)?,
             carried_over,
-            supported_architectures: supported_architectures(settings)?,
+            build_variables: settings.build_variables(),
+            supported_architectures: [supported_anywhere, supported_here.clone()].concat(),
+            supported_here,
             hardened: is_yarn_4 && settings.flag(&["enableHardenedMode"])? == Some(true),
             writes_to_global_folder: (is_yarn_4 && linker == "pnpm")
                 || (links_globally && linker == "node-modules"),
@@ -104,15 +126,15 @@ fn ranges_in<'a>(table: &'a Node, setting: &'static str) -> impl Iterator<Item =
         .filter_map(move |(name, range)| Some(AddedRange { name, range: range.text()?, setting }))
 }
 
-impl Settings<'_> {
-    /// A path that [`Settings::confined`] has already expanded and checked.
+impl Settings {
+    /// A path that [`Settings::for_release`] has already expanded and checked.
     pub(super) fn path(&self, key: &[&str]) -> Option<InnerPath> {
         InnerPath::root().join(self.node(key).text().filter(|path| !path.is_empty())?).ok()
     }
 }
 
 /// Yarn would expand a `${` that is left in the value a second time.
-fn expanded(settings: &Settings<'_>, name: &str, node: &Node) -> Result<Node> {
+fn expanded(settings: &Settings, name: &str, node: &Node) -> Result<Node> {
     match node {
         Node::Empty => Ok(Node::Empty),
         Node::Text(raw) => {
@@ -139,12 +161,12 @@ fn expanded(settings: &Settings<'_>, name: &str, node: &Node) -> Result<Node> {
     }
 }
 
-fn cache_key(settings: &Settings<'_>, is_yarn_4: bool) -> Result<CacheKey> {
+fn cache_key(settings: &Settings, is_yarn_4: bool) -> Result<CacheKey> {
     let compression = match settings.text(&["compressionLevel"])?.as_deref() {
         None if is_yarn_4 => Compression::Level(0),
         None | Some("mixed") => Compression::Mixed,
         Some(text) => {
-            let Ok(level @ 0..=9) = text.parse() else {
+            let Ok(level @ 0..=9) = text.trim().parse() else {
                 let expected = "expected `mixed` or a number from 0 to 9";
                 return Err(settings.invalid(&["compressionLevel"], expected));
             };
@@ -162,32 +184,27 @@ fn cache_key(settings: &Settings<'_>, is_yarn_4: bool) -> Result<CacheKey> {
     Ok(CacheKey::new(is_yarn_4, compression, custom))
 }
 
-/// `current` means the build's machine, which may be any Linux as well as this one.
-fn supported_architectures(settings: &Settings<'_>) -> Result<Vec<Platform>> {
+fn supported_architectures(settings: &Settings, current: &Platform) -> Result<Vec<Platform>> {
     const SETTING: &str = "supportedArchitectures";
-    let mut platforms = Vec::new();
     if settings.node(&[SETTING]).is_empty() {
-        return Ok(platforms);
+        return Ok(Vec::new());
     }
-    for current in [Platform::any_linux(), Platform::host()] {
-        let mut combinations = vec![current.clone()];
-        for axis in Axis::ALL {
-            let values = settings.list(&[SETTING, axis.name()])?;
-            if values.is_empty() {
-                continue;
-            }
-            if combinations.len() * values.len() > MOST_PLATFORMS {
-                return Err(settings.invalid(&[SETTING], "it lists too many values"));
-            }
-            for platform in std::mem::take(&mut combinations) {
-                for value in &values {
-                    let value =
-                        if value == "current" { current.get(axis) } else { Some(value.as_str()) };
-                    combinations.push(platform.clone().with(axis, value));
-                }
+    let mut combinations = vec![current.clone()];
+    for axis in Axis::ALL {
+        let values = settings.list(&[SETTING, axis.name()])?;
+        if values.is_empty() {
+            continue;
+        }
+        if combinations.len() * values.len() > MOST_PLATFORMS {
+            return Err(settings.invalid(&[SETTING], "it lists too many values"));
+        }
+        for platform in std::mem::take(&mut combinations) {
+            for value in &values {
+                let value =
+                    if value == "current" { current.get(axis) } else { Some(value.as_str()) };
+                combinations.push(platform.clone().with(axis, value));
             }
         }
-        platforms.extend(combinations);
     }
-    Ok(platforms)
+    Ok(combinations)
 }

@@ -3,7 +3,7 @@
 //! We follow none of them but the TLS files. The build's Yarn would, though, and it has been seen
 //! to empty a folder outside the project that a setting named.
 
-use super::{Layer, Node, Settings, merge};
+use super::{Layer, Node, Settings, list_items, merge};
 use crate::error::{Kind, Result};
 use crate::source::Source;
 use crate::warning::Warning;
@@ -11,36 +11,38 @@ use crate::warning::Warning;
 const TLS_PATHS: [&str; 4] =
     ["caFilePath", "httpsCaFilePath", "httpsCertFilePath", "httpsKeyFilePath"];
 
-const OTHER_PATHS: [&str; 17] = [
+const LISTS: [&str; 4] =
+    ["changesetIgnorePatterns", "immutablePatterns", "injectEnvironmentFiles", "pnpIgnorePatterns"];
+
+const OTHER_PATHS: [&str; 13] = [
     "cacheFolder",
-    "changesetIgnorePatterns",
     "constraintsPath",
     "deferredVersionFolder",
     "globalFolder",
-    "immutablePatterns",
-    "injectEnvironmentFiles",
     "installStatePath",
     "lockfileFilename",
     "patchFolder",
     "plugins",
     "pnpDataPath",
-    "pnpIgnorePatterns",
     "pnpUnpluggedFolder",
     "pnpmStoreFolder",
     "virtualFolder",
     "yarnPath",
 ];
 
-impl Settings<'_> {
-    /// The same settings, with each single path checked and made relative to the source's root.
-    pub fn confined(&self, source: &Source) -> Result<Self> {
+impl Settings {
+    pub(super) fn confined(mut self, source: &Source) -> Result<Self> {
         let mut layers = Vec::new();
         for layer in &self.layers {
             let plain = layer.plain();
             let mut rewritten = Node::Empty;
             for key in path_keys(&plain) {
                 let node = plain.at(&key);
-                for raw in node.items().iter().filter_map(path_in) {
+                let mut paths: Vec<_> = node.items().iter().filter_map(path_in).collect();
+                if LISTS.contains(&key[0]) {
+                    paths = list_items(node);
+                }
+                for raw in paths {
                     let path = self.confine(source, layer, &key, raw)?;
                     if node.text().is_some() {
                         rewritten = merge(rewritten, &Node::Text(path).under(&key));
@@ -48,18 +50,24 @@ impl Settings<'_> {
                 }
             }
             announce_plugins(layer, &plain);
-            for root in [layer.root.clone(), rewritten] {
-                layers.push(Layer {
-                    folder: layer.folder.clone(),
-                    document: layer.document.clone(),
-                    root,
-                });
+            if self.is_yarn_4 {
+                // The first keeps its `onConflict` wrappers.
+                layers.extend([layer.clone(), Layer { root: rewritten, ..layer.clone() }]);
+            } else {
+                layers.push(Layer { root: merge(plain, &rewritten), ..layer.clone() });
             }
         }
-        Ok(Self::new(layers, self.variables))
+        self.layers = layers;
+        Ok(self.merged_anew())
     }
 
-    fn confine(&self, source: &Source, layer: &Layer, key: &[&str], raw: &str) -> Result<String> {
+    pub(super) fn confine(
+        &self,
+        source: &Source,
+        layer: &Layer,
+        key: &[&str],
+        raw: &str,
+    ) -> Result<String> {
         let expanded = self.expand(key, raw)?;
         if expanded.is_empty() {
             return Ok(expanded);
@@ -77,7 +85,7 @@ impl Settings<'_> {
 /// Every key under which `settings` could hold a path.
 fn path_keys(settings: &Node) -> Vec<Vec<&str>> {
     let mut keys = Vec::new();
-    for name in TLS_PATHS.into_iter().chain(OTHER_PATHS) {
+    for name in TLS_PATHS.into_iter().chain(LISTS).chain(OTHER_PATHS) {
         keys.push(vec![name]);
     }
     for (host, _) in settings.get("networkSettings").entries() {

@@ -1,30 +1,32 @@
-//! Which registry serves a package, with which credential and over which connection.
+//! Which registry serves a package, and with which credential.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Defaults, Settings};
+use super::{Defaults, Settings, transport, under};
 use crate::error::Result;
 use crate::fetch::Registry;
-use crate::net::{
-    Credential, HostGlob, HostRule, Login, Pem, ProjectRules, RegistryUrl, Transport,
-};
+use crate::net::{Credential, Login, Operator, ProjectRules, RegistryUrl, UrlPrefix};
 use crate::package::Ident;
 use crate::request::network::OperatorNetwork;
-use crate::secret::Secret;
 use crate::source::Source;
 
 const SERVER: &str = "npmRegistryServer";
 
+/// A fault in a scope or a login is kept until a package needs that setting.
 pub struct Registries {
     /// `None` leaves it to Yarn.
     pub default: Option<RegistryUrl>,
     operator_chose_default: bool,
-    default_auth: Auth,
-    operator_login: Option<Login>,
-    scopes: BTreeMap<String, Server>,
-    /// `npmRegistries`, by URL with or without its scheme.
-    by_url: BTreeMap<String, Auth>,
+    /// Set if the operator's registry replaces one of the project's on another origin.
+    replaces_projects: bool,
+    top_level: Auth,
+    scopes: BTreeMap<String, Scope>,
+    /// `npmRegistries`, and the registries whose own URL holds a login.
+    by_url: Vec<(UrlPrefix, Auth)>,
+    operator: Operator,
+    /// The operator's token, if it is for Yarn's default registry.
+    default_login: Option<Login>,
     pub rules: Arc<ProjectRules>,
 }
 
@@ -34,192 +36,170 @@ pub struct Choice {
     pub is_operators: bool,
 }
 
-/// The default registry or a scope's, as the settings have it.
-#[derive(Default)]
-struct Server {
-    url: Option<RegistryUrl>,
+struct Scope {
+    url: Result<Option<RegistryUrl>>,
     auth: Auth,
 }
 
-#[derive(Default)]
 struct Auth {
-    login: Option<Login>,
+    login: Option<Result<Login>>,
     /// Without it, Yarn authenticates only for scoped packages.
-    always: bool,
+    always: Result<bool>,
 }
 
 impl Registries {
-    /// `settings` must be [confined](Settings::confined).
-    pub fn read(
-        settings: &Settings<'_>,
-        source: &Source,
-        operator: &OperatorNetwork,
-    ) -> Result<Self> {
-        let chosen = operator.berry_registry();
-        // Yarn does not evaluate a value that is overridden.
-        let is_moot = chosen.is_some() && settings.text(&[SERVER]).is_err();
-        let Server { url: own, auth: mut default_auth } =
-            if is_moot { Server::default() } else { server(settings, &[])? };
-        // The project's login is for the project's registry.
-        if let (Some(own), Some(chosen)) = (&own, chosen)
-            && own.as_url().origin() != chosen.as_url().origin()
-        {
-            default_auth = Auth::default();
+    /// `settings` must be [for one release](Settings::for_release).
+    pub fn read(settings: &Settings, source: &Source, network: &OperatorNetwork) -> Result<Self> {
+        let mut by_url = Vec::new();
+        let chosen = network.berry_registry();
+        let own = match server(settings, &[], &mut by_url) {
+            // Yarn does not evaluate a value that is overridden.
+            Err(_) if chosen.is_some() => None,
+            own => own?,
+        };
+        let mut scopes = BTreeMap::new();
+        for (name, _) in settings.node(&["npmScopes"]).entries() {
+            let key = ["npmScopes", name];
+            let scope =
+                Scope { url: server(settings, &key, &mut by_url), auth: auth(settings, &key) };
+            scopes.insert(name.to_owned(), scope);
+        }
+        // Yarn prefers a key that has a scheme, and those sort after `//`.
+        let listed: Vec<_> = settings.node(&["npmRegistries"]).entries().collect();
+        for (url, _) in listed.into_iter().rev() {
+            if let Some(prefix) = UrlPrefix::parse(url) {
+                by_url.push((prefix, auth(settings, &["npmRegistries", url])));
+            }
         }
 
-        let mut scopes = BTreeMap::new();
-        let mut by_url = BTreeMap::new();
-        for (scope, _) in settings.node(&["npmScopes"]).entries() {
-            scopes.insert(scope.to_owned(), server(settings, &["npmScopes", scope])?);
-        }
-        for (url, _) in settings.node(&["npmRegistries"]).entries() {
-            by_url.insert(
-                url.trim_end_matches('/').to_owned(),
-                auth(settings, &["npmRegistries", url])?,
-            );
-        }
+        let is_unknown = own.is_none() && settings.text(&[SERVER]).is_err();
+        let is_elsewhere = |chosen: &RegistryUrl| {
+            is_unknown || own.as_ref().is_some_and(|own| !own.has_origin_of(chosen.as_url()))
+        };
         Ok(Self {
             operator_chose_default: chosen.is_some(),
+            replaces_projects: chosen.is_some_and(is_elsewhere),
             default: chosen.cloned().or(own),
-            default_auth,
-            operator_login: operator.default_login.clone(),
+            top_level: auth(settings, &[]),
             scopes,
             by_url,
-            rules: Arc::new(rules(settings, source)?),
+            operator: network.access.clone(),
+            default_login: network.default_login.clone(),
+            rules: Arc::new(transport::rules(settings, source)?),
         })
     }
 
+    /// Fails as [`Self::choose`] would, as far as that can be told without Yarn's defaults.
+    pub fn vet(&self, ident: &Ident) -> Result<()> {
+        if let Some(url) = self.of_scope(ident)?.as_ref().or(self.default.as_ref()) {
+            self.credential(ident, url, self.default.as_ref())?;
+        }
+        Ok(())
+    }
+
     pub fn choose(&self, ident: &Ident, defaults: &Defaults) -> Result<Choice> {
-        let scope = ident.scope().and_then(|scope| self.scopes.get(scope));
-        let mut own = scope.and_then(|server| server.url.as_ref());
+        let mut own = self.of_scope(ident)?;
         if own.is_none() && ident.scope() == Some("jsr") {
-            own = defaults.jsr.as_ref();
+            own.clone_from(&defaults.jsr);
         }
         let default = match &self.default {
             Some(url) => url,
             None => defaults.registry()?,
         };
-        let url = own.unwrap_or(default);
-        let credential = self.credential(ident, url, default);
+        let url = own.as_ref().unwrap_or(default);
+        let credential = self.credential(ident, url, Some(default))?;
         Ok(Choice {
             registry: Registry { url: url.clone(), credential, rules: self.rules.clone() },
-            is_scopes_own: own.is_some_and(|own| own != default),
+            is_scopes_own: url != default,
             is_operators: own.is_none() && self.operator_chose_default,
         })
+    }
+
+    fn scope(&self, ident: &Ident) -> Option<&Scope> {
+        self.scopes.get(ident.scope()?)
+    }
+
+    fn of_scope(&self, ident: &Ident) -> Result<Option<RegistryUrl>> {
+        self.scope(ident).map_or(Ok(None), |scope| scope.url.clone())
     }
 
     fn credential(
         &self,
         ident: &Ident,
-        url: &RegistryUrl,
-        default: &RegistryUrl,
-    ) -> Option<Credential> {
-        let is_default = default.as_url().origin() == url.as_url().origin();
-        if let Some(login) = &self.operator_login
-            && self.default.is_none()
-            && is_default
-        {
-            return Some(Credential::operators(login.clone(), url.as_url()));
+        registry: &RegistryUrl,
+        default: Option<&RegistryUrl>,
+    ) -> Result<Option<Credential>> {
+        let url = registry.as_url();
+        let is_default = default.is_some_and(|default| default.has_origin_of(url));
+        let package = registry.at(&format!("/{ident}"));
+        let mut saved = None;
+        if is_default && self.default.is_none() {
+            if let Some(login) = &self.default_login {
+                return Ok(Some(Credential::operators(login.clone(), url)));
+            }
+            let login = self.operator.keyring.home.find_unprefixed(&package);
+            saved =
+                login.cloned().and_then(Result::ok).map(|login| Credential::of_home(login, url));
         }
 
-        let text = url.to_string();
-        let without_scheme = text.split_once(':').map_or("", |(_, rest)| rest);
-        let listed = self.by_url.get(&text).or(self.by_url.get(without_scheme));
-        let scope = ident.scope().and_then(|scope| self.scopes.get(scope));
-        let auth = match (scope, listed) {
-            (Some(Server { auth, .. }), _) if auth.login.is_some() => auth,
-            (_, Some(auth)) => auth,
-            _ if is_default => &self.default_auth,
-            _ => return None,
-        };
-        if !auth.always && ident.scope().is_none() {
-            return None;
+        let listed = self.by_url.iter().find(|(prefix, _)| prefix.is(url));
+        let scopes_own =
+            self.scope(ident).map(|scope| &scope.auth).filter(|auth| auth.login.is_some());
+        let specific = scopes_own.or(listed.map(|(_, auth)| auth));
+        // The project's login is not for the registry that stands in for the project's.
+        if specific.is_none() && is_default && self.replaces_projects {
+            return Ok(saved);
         }
-        Some(Credential::projects(auth.login.clone()?, url.as_url()))
+        let auth = specific.unwrap_or(&self.top_level);
+        let Some(login) = auth.login.clone() else { return Ok(saved) };
+        if ident.scope().is_none() && !auth.always.clone()? {
+            return Ok(saved);
+        }
+        match login {
+            // A scope's registry may well be public, and the top-level token unknown to it.
+            Ok(login) if specific.is_none() && !is_default => {
+                Ok(Some(Credential::projects(login, url).tentative()))
+            }
+            Ok(login) => Ok(Some(Credential::projects(login, url))),
+            Err(_) if saved.is_some() => Ok(saved),
+            Err(_) if self.operator.credential(&package, Some(url), None).is_some() => Ok(None),
+            Err(fault) => Err(fault),
+        }
     }
 
     pub fn scope_servers(&self) -> impl Iterator<Item = (&str, &RegistryUrl)> {
-        self.scopes.iter().filter_map(|(scope, server)| {
-            Some((scope.as_str(), server.url.as_ref().or(self.default.as_ref())?))
+        self.scopes.iter().filter_map(|(name, scope)| {
+            let own = scope.url.as_ref().ok()?.as_ref();
+            Some((name.as_str(), own.or(self.default.as_ref())?))
         })
     }
 }
 
-fn under<'a>(parent: &[&'a str], name: &'a str) -> Vec<&'a str> {
-    [parent, &[name]].concat()
-}
-
-fn server(settings: &Settings<'_>, parent: &[&str]) -> Result<Server> {
+/// A login in its URL goes to `by_url`.
+fn server(
+    settings: &Settings,
+    parent: &[&str],
+    by_url: &mut Vec<(UrlPrefix, Auth)>,
+) -> Result<Option<RegistryUrl>> {
     let key = under(parent, SERVER);
-    let mut auth = auth(settings, parent)?;
-    let Some(text) = settings.text(&key)? else { return Ok(Server { url: None, auth }) };
+    let Some(text) = settings.text(&key)? else { return Ok(None) };
     let (url, login) = RegistryUrl::with_login(&text, &settings.describe(&key))
         .map_err(|cause| settings.invalid(&key, cause))?;
-    if login.is_some() {
-        auth = Auth { login, always: true };
+    if let Some(login) = login {
+        by_url
+            .push((UrlPrefix::of(url.as_url()), Auth { login: Some(Ok(login)), always: Ok(true) }));
     }
-    Ok(Server { url: Some(url), auth })
+    Ok(Some(url))
 }
 
-fn auth(settings: &Settings<'_>, parent: &[&str]) -> Result<Auth> {
-    let login = |name, make: fn(&str, &str) -> Login| -> Result<Option<Login>> {
+fn auth(settings: &Settings, parent: &[&str]) -> Auth {
+    let login = |name, make: fn(&str, &str) -> Login| {
         let key = under(parent, name);
-        Ok(settings.text(&key)?.map(|secret| make(&secret, &settings.describe(&key))))
+        let secret = settings.text(&key).transpose()?;
+        Some(secret.map(|secret| make(&secret, &settings.describe(&key))))
     };
-    Ok(Auth {
-        login: login("npmAuthToken", Login::token)?.or(login("npmAuthIdent", Login::ident)?),
-        always: settings.flag(&under(parent, "npmAlwaysAuth"))? == Some(true),
-    })
-}
-
-fn rules(settings: &Settings<'_>, source: &Source) -> Result<ProjectRules> {
-    let accepts_any_certificate = settings.flag(&["enableStrictSsl"])? == Some(false);
-    let plain = Transport { accepts_any_certificate, ..Transport::default() };
-    let default = transport(settings, source, &[], &plain)?;
-
-    // Yarn gives the longest pattern the first say.
-    let mut patterns: Vec<_> =
-        settings.node(&["networkSettings"]).entries().map(|(host, _)| host).collect();
-    patterns.sort_by_key(|pattern| std::cmp::Reverse(pattern.len()));
-    let mut by_host = Vec::new();
-    for pattern in patterns {
-        let transport = transport(settings, source, &["networkSettings", pattern], &default)?;
-        if let Some(hosts) = HostGlob::parse(pattern) {
-            by_host.push(HostRule { hosts, transport });
-        }
+    Auth {
+        login: login("npmAuthToken", Login::token).or_else(|| login("npmAuthIdent", Login::ident)),
+        always: settings.flag(&under(parent, "npmAlwaysAuth")).map(|flag| flag == Some(true)),
     }
-    let plain_http = settings.list(&["unsafeHttpWhitelist"])?;
-    Ok(ProjectRules {
-        default,
-        by_host,
-        plain_http: plain_http.iter().filter_map(|host| HostGlob::parse(host)).collect(),
-    })
-}
-
-fn transport(
-    settings: &Settings<'_>,
-    source: &Source,
-    parent: &[&str],
-    outer: &Transport,
-) -> Result<Transport> {
-    let pem = |name| -> Result<Option<Pem>> {
-        let key = under(parent, name);
-        let Some(path) = settings.path(&key) else { return Ok(None) };
-        let bytes = source.read(&path, source.limits.file_size)?;
-        let bytes = bytes.ok_or_else(|| settings.invalid(&key, format!("there is no `{path}`")))?;
-        Ok(Some(Pem::new(path.to_string(), bytes)))
-    };
-    let mut transport = outer.clone();
-    let proxies = &mut transport.proxies;
-    for (name, proxy) in [("httpProxy", &mut proxies.http), ("httpsProxy", &mut proxies.https)] {
-        let key = under(parent, name);
-        if !settings.node(&key).is_empty() {
-            *proxy = settings.text(&key)?.map(Secret::new);
-        }
-    }
-    let key = pem("httpsKeyFilePath")?;
-    transport.roots = pem("httpsCaFilePath")?.or(pem("caFilePath")?).or(transport.roots);
-    transport.identity =
-        pem("httpsCertFilePath")?.map(|certificate| certificate.with(key)).or(transport.identity);
-    Ok(transport)
 }

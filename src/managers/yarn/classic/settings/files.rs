@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::error::{Error, Kind, Result};
+use crate::error::{Kind, Result};
+use crate::net::NpmSetting;
 use crate::request::variables::PassedVariables;
 use crate::source::{InnerPath, Source};
-use crate::text::{classic, ini};
+use crate::text::{Document, Node, classic, ini};
 
 /// They may also be written `--modules-folder`, `--install.modules-folder` or `//host/:cafile`.
 const PATHS: [&str; 18] = [
@@ -29,61 +30,88 @@ const PATHS: [&str; 18] = [
     "yarn-path",
 ];
 
-pub struct Values(BTreeMap<String, Value>);
+/// For these, `.npmrc` wins over `.yarnrc`.
+const NPMS_OWN: [&str; 5] = ["registry", "_auth", "_authToken", "_password", "username"];
 
-pub struct Value {
-    pub text: String,
-    /// Names the setting and its file.
-    pub origin: String,
-}
+pub struct Values(pub BTreeMap<String, NpmSetting>);
 
 impl Values {
-    /// Nearer files win, and `.npmrc` wins over `.yarnrc`.
+    /// Nearer files win. A flag for `yarn install` counts as the setting of its name, and beats it.
     pub fn read(source: &Source, project: &InnerPath, variables: &PassedVariables) -> Result<Self> {
-        let mut values = BTreeMap::new();
-        for file in [".yarnrc", ".npmrc"] {
-            for folder in project.lineage() {
-                let Some(document) = source.document(&folder.child(file))? else { continue };
-                let pairs = match file {
-                    ".npmrc" => ini::parse(&document.text),
-                    _ => classic::parse(&document, &source.limits)?.text_map(),
-                };
-                for (key, raw) in pairs {
-                    let line = document.line_of(&key);
-                    let origin = format!("`{key}` in `{}` (line {line})", document.name);
-                    let mut text = expand(&raw, &origin, variables)?;
-                    if names_a_path(&key) && !matches!(text.as_str(), "" | "false") {
-                        let subject = format!("{origin}, written `{raw}`,");
-                        text = confine(source, &folder, text, &subject)?.to_string();
-                    }
-                    values.insert(key, Value { text, origin });
-                }
+        let mut values = read_files(source, project, ".npmrc", variables)?;
+        let mut flags = BTreeMap::new();
+        for (key, value) in read_files(source, project, ".yarnrc", variables)? {
+            let name = key.rsplit(':').next().unwrap_or_default();
+            if let Some(flag) = key.strip_prefix("--") {
+                let flag =
+                    flag.strip_prefix("install.").or(flag.strip_prefix("*.")).unwrap_or(flag);
+                flags.insert(flag.to_owned(), value);
+            } else if !NPMS_OWN.contains(&name) || !values.contains_key(&key) {
+                values.insert(key, value);
             }
         }
-        values.retain(|_, value| !matches!(value.text.as_str(), "" | "null"));
+        for (flag, value) in flags {
+            let is_setting = ["registry", "proxy", "https-proxy"].contains(&flag.as_str());
+            values.insert(if is_setting { flag } else { format!("--{flag}") }, value);
+        }
         Ok(Self(values))
     }
 
-    pub fn get(&self, key: &str) -> Option<&Value> {
+    pub fn get(&self, key: &str) -> Option<&NpmSetting> {
         self.0.get(key)
     }
 
-    pub fn text(&self, key: &str) -> Option<&str> {
-        self.get(key).map(|value| value.text.as_str())
+    pub fn text(&self, key: &str) -> Result<Option<String>> {
+        self.get(key).map(|value| value.text.clone()).transpose()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (&str, &Value)> {
-        self.0.iter().map(|(key, value)| (key.as_str(), value))
+    /// The setting, if it has one of the `wanted` values.
+    pub fn when(&self, key: &str, wanted: &[&str]) -> Option<&NpmSetting> {
+        let is_wanted = |text: &String| wanted.contains(&text.to_lowercase().as_str());
+        self.get(key).filter(|value| value.text.as_ref().is_ok_and(is_wanted))
     }
 }
 
-impl Value {
-    pub fn invalid(&self, cause: impl std::fmt::Display) -> Error {
-        Kind::Rejected
-            .error(format!("{} is not valid", self.origin))
-            .cause(cause)
-            .hint("correct that setting")
+/// Every file called `name`, from the source's root down to the project.
+fn read_files(
+    source: &Source,
+    project: &InnerPath,
+    name: &str,
+    variables: &PassedVariables,
+) -> Result<BTreeMap<String, NpmSetting>> {
+    let mut values = BTreeMap::new();
+    for folder in project.lineage() {
+        let Some(document) = source.document(&folder.child(name))? else { continue };
+        for (key, raw) in pairs(name, &document, source)? {
+            let origin =
+                format!("`{key}` in `{}` (line {})", document.name, document.line_of(&key));
+            let mut text = expand(&raw, &origin, variables);
+            if names_a_path(&key) {
+                let mut path = text?;
+                if !matches!(path.as_str(), "" | "false") {
+                    let subject = format!("{origin}, written `{raw}`,");
+                    path = confine(source, &folder, path, &subject)?.to_string();
+                }
+                text = Ok(path);
+            }
+            values.insert(key, NpmSetting { text, origin });
+        }
     }
+    values.retain(|_, value| !matches!(value.text.as_deref(), Ok("" | "null")));
+    Ok(values)
+}
+
+/// A list becomes one item a line.
+fn pairs(name: &str, document: &Document, source: &Source) -> Result<BTreeMap<String, String>> {
+    if name == ".npmrc" {
+        return Ok(ini::parse(&document.text));
+    }
+    let mut pairs = BTreeMap::new();
+    for (key, value) in classic::parse_or_yaml(document, &source.limits)?.entries() {
+        let items: Vec<_> = value.items().iter().filter_map(Node::text).collect();
+        pairs.insert(key.to_owned(), items.join("\n"));
+    }
+    Ok(pairs)
 }
 
 fn expand(raw: &str, origin: &str, variables: &PassedVariables) -> Result<String> {

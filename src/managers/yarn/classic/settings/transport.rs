@@ -8,14 +8,14 @@ use crate::source::{InnerPath, Source};
 
 pub fn rules(values: &Values, source: &Source) -> Result<ProjectRules> {
     let default = Transport {
-        proxies: Proxies { http: proxy(values, "proxy"), https: proxy(values, "https-proxy") },
+        proxies: Proxies { http: proxy(values, "proxy")?, https: proxy(values, "https-proxy")? },
         roots: pem(values, "ca", source)?,
         identity: identity(values, "", source)?,
-        accepts_any_certificate: values.text("strict-ssl") == Some("false"),
+        accepts_any_certificate: values.text("strict-ssl")?.is_some_and(|text| text == "false"),
     };
 
     let mut by_host = Vec::new();
-    for (key, _) in values.iter() {
+    for key in values.0.keys() {
         let Some(prefix) = key.strip_suffix("certfile") else { continue };
         let identity = identity(values, prefix, source)?;
         if let Some(hosts) = host_in(prefix) {
@@ -28,9 +28,9 @@ pub fn rules(values: &Values, source: &Source) -> Result<ProjectRules> {
     Ok(ProjectRules { default, by_host, plain_http })
 }
 
-fn proxy(values: &Values, key: &str) -> Option<Secret> {
-    let url = values.text(key).or(values.text("proxy"))?;
-    (url != "false").then(|| Secret::new(url))
+fn proxy(values: &Values, key: &str) -> Result<Option<Secret>> {
+    let key = if values.get(key).is_some() { key } else { "proxy" };
+    Ok(values.text(key)?.filter(|url| url != "false").map(Secret::new))
 }
 
 /// The host in `//host:port/path/:`.
@@ -48,12 +48,12 @@ fn identity(values: &Values, prefix: &str, source: &Source) -> Result<Option<Pem
 /// PEM that is written in the setting `key`, or in the file that `<key>file` names.
 fn pem(values: &Values, key: &str, source: &Source) -> Result<Option<Pem>> {
     if let Some(inline) = values.get(key) {
-        let bytes = inline.text.replace("\\n", "\n").into_bytes();
+        let bytes = inline.text.clone()?.replace("\\n", "\n").into_bytes();
         return Ok(Some(Pem::new(inline.origin.clone(), bytes)));
     }
     let Some(setting) = values.get(&format!("{key}file")) else { return Ok(None) };
-    let path = &setting.text;
-    match source.read(&InnerPath::root().child(path), source.limits.file_size)? {
+    let path = setting.text.clone()?;
+    match source.read(&InnerPath::root().child(&path), source.limits.file_size)? {
         Some(bytes) => Ok(Some(Pem::new(path.clone(), bytes))),
         None => Err(setting.invalid(format!("there is no `{path}`"))),
     }

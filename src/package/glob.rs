@@ -1,4 +1,4 @@
-//! The syntax of a workspace's glob, and where our reading of it may differ from Yarn's.
+//! The syntax of a glob in `workspaces` or `resolutions`, and where our reading of it may differ from Yarn's.
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -64,6 +64,55 @@ impl Segment {
         (self.matches_hidden || !name.starts_with('.'))
             && self.matcher.is_match(name) != self.negated
     }
+}
+
+/// A glob that is matched against names, not against the disk.
+pub struct NameGlob(Vec<Vec<Step>>);
+
+enum Step {
+    AnyNames,
+    Name(String),
+    Like(Segment),
+}
+
+impl NameGlob {
+    /// `None` if it has too many alternatives.
+    pub fn parse(glob: &str) -> Option<Self> {
+        let step = |part: &str| match part {
+            "**" => Step::AnyNames,
+            _ => Segment::parse(part).map_or_else(|| Step::Name(part.to_owned()), Step::Like),
+        };
+        let patterns = expand_braces(glob)?;
+        Some(Self(patterns.iter().map(|pattern| pattern.split('/').map(step).collect()).collect()))
+    }
+
+    /// How many comparisons each name of a path takes.
+    pub fn cost(&self) -> usize {
+        self.0.iter().map(Vec::len).sum()
+    }
+
+    pub fn matches(&self, path: &[&str]) -> bool {
+        self.0.iter().any(|steps| follows(steps, path))
+    }
+}
+
+fn follows(steps: &[Step], path: &[&str]) -> bool {
+    // For each number of names, whether the steps so far can use up just that many.
+    let mut reached = vec![false; path.len() + 1];
+    reached[0] = true;
+    for step in steps {
+        let mut next = vec![false; path.len() + 1];
+        next[0] = reached[0] && matches!(step, Step::AnyNames);
+        for (at, name) in path.iter().enumerate() {
+            next[at + 1] = match step {
+                Step::AnyNames => next[at] || reached[at + 1],
+                Step::Name(wanted) => reached[at] && wanted == name,
+                Step::Like(segment) => reached[at] && segment.matches(name),
+            };
+        }
+        reached = next;
+    }
+    reached[path.len()]
 }
 
 /// Writes out `{a,b/c}` and `{1..3}`; `None` if there would be too many results.

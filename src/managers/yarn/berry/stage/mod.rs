@@ -10,23 +10,20 @@
 //! source/           copies, at the paths that they have in the source
 //! ```
 
-use std::fs;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+mod copies;
 
-use cap_std::fs::{Dir, Permissions, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
 use serde_json::{Value, json};
 use tokio::process::Command;
 
 use super::Project;
 use super::install::PLUGIN;
-use crate::error::{Error, IoContext, Kind, Result};
-use crate::limits::Limit;
-use crate::package::tarball::Tarball;
+use crate::error::{IoContext, Kind, Result};
 use crate::sandbox::Sandbox;
 use crate::scratch::Scratch;
-use crate::source::{self, DirEntry, InnerPath, OpenFile, Source};
-use crate::spool::Spool;
+use crate::source::Source;
 use crate::toolchain::{Node, Toolchain};
 
 /// The two folders through which archives pass between Yarn and us.
@@ -98,9 +95,7 @@ impl Stage {
         fs::write(root.join(&settings_name), settings).at("write in", root)?;
 
         let copies = root.join("source");
-        let target =
-            Dir::open_ambient_dir(&copies, cap_std::ambient_authority()).at("open", &copies)?;
-        Copier { source, target, root: &copies }.copy(project)?;
+        copies::copy(project, source, &copies)?;
         let project = copies.join(&project.detected.folder);
         Ok(Self { scratch, project, settings_name })
     }
@@ -159,95 +154,4 @@ fn settings(project: &Project) -> Value {
         settings[name] = json!(value);
     }
     settings
-}
-
-/// Both ends are confined, so a copied symlink cannot redirect a later copy.
-struct Copier<'a> {
-    source: &'a Source,
-    target: Dir,
-    root: &'a Path,
-}
-
-impl Copier<'_> {
-    fn copy(&self, project: &Project) -> Result<()> {
-        let local = &project.local;
-        let limits = &self.source.limits;
-        for folder in &local.folders {
-            self.folder(folder)?;
-        }
-        for path in local.manifests.iter().chain(&local.patches) {
-            self.file(path, limits.file_size)?;
-        }
-        for path in &local.tarballs {
-            self.file(path, limits.download_size)?;
-            let copy = Spool::open(&self.root.join(path)).at("read", path)?;
-            // Yarn unpacks it with no limits, so hold it to ours first.
-            Tarball::read(&copy, limits, self.root)
-                .map_err(|error| error.context(format!("cannot use `{path}`")))?;
-        }
-        let lockfile = project.detected.folder.child("yarn.lock");
-        self.target.write(&lockfile, &project.detected.lockfile.bytes).at("write in", self.root)
-    }
-
-    /// Returns the file's size.
-    fn file(&self, path: &InnerPath, limit: Limit) -> Result<u64> {
-        let OpenFile { file, metadata } =
-            self.source.file(path, limit)?.ok_or_else(|| missing(path))?;
-        let write = || -> io::Result<u64> {
-            self.target.create_dir_all(path.parent().unwrap_or_default())?;
-            let mut copy = self.target.create(path)?;
-            // Of all a file's metadata, only this changes a `file:` folder's hash.
-            let is_executable = metadata.permissions().mode() & 0o111 != 0;
-            let mode = if is_executable { 0o755 } else { 0o644 };
-            copy.set_permissions(Permissions::from_mode(mode))?;
-            io::copy(&mut file.take(metadata.len()), &mut copy)
-        };
-        write().at("write", self.root.join(path))
-    }
-
-    /// All of it: `node_modules`, empty folders and symlinks count towards its hash too.
-    fn folder(&self, top: &InnerPath) -> Result<()> {
-        let limits = &self.source.limits;
-        // Here and below, `follow` refuses a symlink that leads out.
-        self.source.follow(top)?;
-        if !self.source.is_dir(top) {
-            return Err(missing(top));
-        }
-        let mut entries = 0;
-        let mut bytes = 0;
-        let mut pending = vec![top.clone()];
-        while let Some(folder) = pending.pop() {
-            self.target
-                .create_dir_all(&folder)
-                // The umask would otherwise show in the folder's hash.
-                .and_then(|()| self.target.set_permissions(&folder, Permissions::from_mode(0o755)))
-                .at("create", self.root.join(&folder))?;
-            for DirEntry { name, kind } in self.source.list(&folder)? {
-                let path = folder.child(&name);
-                entries += 1;
-                limits
-                    .archive_entries
-                    .check(entries, || format!("the number of files in `{top}`"))?;
-                if kind.is_dir() {
-                    pending.push(path);
-                } else if kind.is_file() {
-                    bytes += self.file(&path, limits.unpacked_size)?;
-                    limits.unpacked_size.check(bytes, || format!("the size of `{top}`"))?;
-                } else if !kind.is_symlink() {
-                    return Err(source::not_a_file(&path));
-                } else if self.target.symlink_metadata(&path).is_err() {
-                    self.source.follow(&path)?;
-                    let link = self.target.symlink(self.source.link_target(&path)?, &path);
-                    link.at("create", self.root.join(&path))?;
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-fn missing(path: &InnerPath) -> Error {
-    Kind::Rejected
-        .error(format!("the lockfile needs `{path}`, which is not in the source"))
-        .hint("commit it; in a container build, also copy it into the prefetch stage")
 }

@@ -1,0 +1,63 @@
+//! Corepack takes the release from the nearest folder that pins one, which may be above the project.
+
+use crate::support::*;
+
+/// `web/` needs `a`, and was locked by `locker`. The root pins `root`.
+fn nested(root: &'static str, locker: &str) -> Project {
+    let registry = Registry::start();
+    registry.publish(Package::new("a", "1.0.0"));
+    let project = Project::new(root, &registry);
+    let pinned =
+        json!({"dependencies": {"a": "1.0.0"}, "packageManager": format!("yarn@{locker}")});
+    project.write("web/package.json", pinned.to_string());
+    project.lock("web");
+    project.file("web/package.json", json!({"dependencies": {"a": "1.0.0"}}).to_string())
+}
+
+fn fetch(project: &Project) -> Outcome {
+    project.fetch_input(r#"{"type":"yarn","path":"web"}"#).succeeds()
+}
+
+/// What Corepack and our launcher each run there, after an install.
+fn versions(project: &Project, flag: &str) -> String {
+    let script = format!("cd web; yarn install {flag} >&2; yarn -v; ../../mount/deps/bin/yarn -v");
+    project.build(&script).succeeds().stdout
+}
+
+#[test]
+fn a_project_with_no_pin_takes_its_parents() {
+    for yarn in [YARN_3, YARN_4] {
+        let project = nested(yarn, yarn);
+        assert_eq!(fetch(&project).warnings(), "");
+        assert_eq!(versions(&project, "--immutable"), format!("{yarn}\n{yarn}\n"));
+    }
+    let project = nested(OLDER_CLASSIC, CLASSIC);
+    assert_eq!(fetch(&project).warnings(), "");
+    assert_eq!(versions(&project, "--frozen-lockfile"), "1.22.19\n1.22.19\n");
+}
+
+#[test]
+fn a_parents_release_is_shipped_too_if_it_only_starts_yarn_path() {
+    let release = std::fs::read(tool(&format!("corepack/v1/yarn/{YARN_4}/yarn.js"))).unwrap();
+    let project = nested(YARN_4_0, YARN_4)
+        .file("web/.yarn/releases/yarn-4.18.1.cjs", release)
+        .file("web/.yarnrc.yml", "yarnPath: .yarn/releases/yarn-4.18.1.cjs");
+    assert_eq!(fetch(&project).warnings(), "");
+    assert_eq!(versions(&project, "--immutable"), "4.18.1\n4.18.1\n");
+}
+
+#[test]
+fn a_parents_pin_that_cannot_serve_is_warned_of_and_the_launcher_passes_over_it() {
+    for pin in ["yarn@4.18.1", "pnpm@9.0.0"] {
+        let project = nested(YARN_4, CLASSIC).set("packageManager", json!(pin));
+        fetch(&project).says(&["warning[parent_pin_conflicts]", "`web/package.json`"]);
+        project.build("cd web; ../../mount/deps/bin/yarn install --frozen-lockfile").succeeds();
+    }
+}
+
+#[test]
+fn a_pin_above_the_source_is_not_read() {
+    let project = nested(YARN_4, YARN_4);
+    let fetch = project.prefetch(&["fetch-deps", "yarn", "--source", "source/web"]);
+    fetch.fails(5, &["names the exact Yarn release"]);
+}

@@ -1,0 +1,51 @@
+//! Yarn 4's `.env.yarn`. Its variables serve `${…}` in settings, and reach no process.
+
+use super::{Settings, list_items};
+use crate::error::Result;
+use crate::source::{InnerPath, Source};
+use crate::text::{Node, dotenv};
+
+const SETTING: [&str; 1] = ["injectEnvironmentFiles"];
+/// Each may be as large as any file, and all may be the same one.
+const MOST_FILES: usize = 32;
+
+impl Settings {
+    /// A file that is missing is skipped even if Yarn requires it: the build may bring its own.
+    pub(super) fn read_environment_files(
+        &mut self,
+        source: &Source,
+        project: &InnerPath,
+    ) -> Result<()> {
+        for path in self.environment_files(source, project)? {
+            let Some(bytes) = source.read(&path, source.limits.file_size)? else { continue };
+            let text = String::from_utf8_lossy(&bytes);
+            for (name, value) in dotenv::parse(text.trim_start_matches('\u{feff}')) {
+                self.variables.define(name, &value);
+            }
+        }
+        Ok(())
+    }
+
+    fn environment_files(&self, source: &Source, project: &InnerPath) -> Result<Vec<InnerPath>> {
+        let mut paths = Vec::new();
+        if *self.node(&SETTING) == Node::Empty {
+            paths.push(project.child(".env.yarn"));
+        }
+        let listed = list_items(self.node(&SETTING));
+        if listed.len() > MOST_FILES {
+            return Err(self.invalid(&SETTING, format!("it lists more than {MOST_FILES} files")));
+        }
+        for raw in listed {
+            // A path starts from the folder of the file that lists it.
+            let mut layers = self.layers.iter().rev();
+            if let Some(layer) =
+                layers.find(|layer| list_items(layer.plain().at(&SETTING)).contains(&raw))
+            {
+                paths.push(InnerPath::root().child(&self.confine(source, layer, &SETTING, raw)?));
+            }
+        }
+        // Yarn shrugs at an optional file that it cannot read.
+        paths.retain(|path| source.follow(path).is_ok() && !source.is_dir(path));
+        Ok(paths)
+    }
+}

@@ -1,0 +1,154 @@
+//! The packages that are folders of the source. Yarn goes by their manifests, not by the lockfile.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::dependencies::{self, Dependency, Field};
+use super::findings::Findings;
+use crate::error::Result;
+use crate::managers::yarn::detection::Detected;
+use crate::package::{Manifest, Range, Version, workspaces};
+use crate::source::{InnerPath, Source};
+use crate::table::{Id, Table};
+
+pub type FolderId = Id<Folder>;
+
+pub struct Folder {
+    pub path: InnerPath,
+    /// The name under which it was first asked for; `None` for the root and the workspaces.
+    pub alias: Option<String>,
+    pub dependencies: Vec<Dependency>,
+}
+
+pub struct Folders<'a> {
+    source: &'a Source,
+    project: &'a InnerPath,
+    pub table: Table<Folder>,
+    pub root: FolderId,
+    /// In Yarn's order.
+    pub workspaces: Vec<Workspace>,
+    by_name: HashMap<String, usize>,
+    /// Whether Yarn could find more workspaces.
+    pub may_have_missed: bool,
+    /// The targets of `file:` and `link:`.
+    targets: BTreeMap<(InnerPath, Usage), FolderId>,
+}
+
+pub struct Workspace {
+    pub folder: FolderId,
+    /// How Yarn asks for it: by its name and its exact version.
+    pub itself: Dependency,
+    version: Option<Version>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Usage {
+    Copied,
+    Linked,
+}
+
+impl<'a> Folders<'a> {
+    pub fn find(
+        source: &'a Source,
+        detected: &'a Detected,
+        findings: &mut Findings,
+    ) -> Result<Self> {
+        let Detected { folder: project, manifest, .. } = detected;
+        let matches = workspaces::classic::find(source, project, manifest)?;
+        let mut table = Table::default();
+        let root = table.push(Folder::of_workspace(project, manifest, project));
+        let mut folders = Self {
+            source,
+            project,
+            table,
+            root,
+            workspaces: Vec::new(),
+            by_name: HashMap::new(),
+            may_have_missed: matches.may_have_missed,
+            targets: BTreeMap::new(),
+        };
+        for path in &matches.folders {
+            folders.add_workspace(path, findings)?;
+        }
+        if !manifest.workspace_globs().is_empty() && !manifest.is_set("private") {
+            let path = project.child("package.json");
+            findings.obstacle(format!("`{path}` has `workspaces`; add `\"private\": true`"));
+        }
+        Ok(folders)
+    }
+
+    fn add_workspace(&mut self, path: &InnerPath, findings: &mut Findings) -> Result<()> {
+        let Some(manifest) = Manifest::read(self.source, path)? else { return Ok(()) };
+        let text = |field| manifest.text(field).filter(|text| !text.is_empty());
+        // Yarn ignores a workspace that has no name or no version.
+        let (Some(name), Some(written)) = (text("name"), text("version")) else { return Ok(()) };
+        if self.by_name.insert(name.to_owned(), self.workspaces.len()).is_some() {
+            findings.obstacle(format!("two workspaces are called `{name}`; rename one"));
+        }
+
+        let version = Version::parse_loosely(written);
+        let range = version.as_ref().map_or(written.to_owned(), Version::to_string);
+        let itself = Dependency { name: name.to_owned(), range, field: Field::Plain };
+        let folder = if path == self.project {
+            self.root
+        } else {
+            self.table.push(Folder::of_workspace(path, &manifest, self.project))
+        };
+        self.workspaces.push(Workspace { folder, itself, version });
+        Ok(())
+    }
+
+    pub fn workspace(&self, name: &str) -> Option<&Workspace> {
+        self.by_name.get(name).map(|&place| &self.workspaces[place])
+    }
+
+    /// The workspace that has the dependency's name, if its version fits too.
+    pub fn workspace_for(&self, dependency: &Dependency) -> Option<FolderId> {
+        let workspace = self.workspace(&dependency.name)?;
+        let range = Range::parse_loosely(&dependency.range)?;
+        range.allows(workspace.version.as_ref()?).then_some(workspace.folder)
+    }
+
+    /// The folder at `path`, which `dependency` names. `locked` is what the lockfile says that it
+    /// needs, for a source that holds only a part of the repository.
+    pub fn target(
+        &mut self,
+        path: InnerPath,
+        usage: Usage,
+        dependency: &Dependency,
+        locked: &[Dependency],
+        findings: &mut Findings,
+    ) -> Result<FolderId> {
+        if let Some(&known) = self.targets.get(&(path.clone(), usage)) {
+            return Ok(known);
+        }
+        let pattern = dependency.pattern();
+        let is_read = usage == Usage::Copied || path != *self.project;
+        let manifest = if is_read { Manifest::read(self.source, &path)? } else { None };
+        let mut needs = Vec::new();
+        if let Some(manifest) = manifest {
+            if manifest.text("version").and_then(Version::parse_loosely).is_none() {
+                let path = path.child("package.json");
+                findings.obstacle(format!("`{pattern}` has no valid `version`; give `{path}` one"));
+            }
+            needs = dependencies::of_manifest(&manifest, &path, self.project);
+            needs.retain(|need| need.field != Field::Development);
+        } else if usage == Usage::Copied && !self.source.has(&path) {
+            findings.obstacle(format!(
+                "`{pattern}` is not in the source; the build must have `{path}`"
+            ));
+            needs = locked.to_vec();
+        }
+
+        let alias = Some(dependency.name.clone());
+        let id = self.table.push(Folder { path: path.clone(), alias, dependencies: needs });
+        self.targets.insert((path, usage), id);
+        Ok(id)
+    }
+}
+
+impl Folder {
+    fn of_workspace(path: &InnerPath, manifest: &Manifest, project: &InnerPath) -> Self {
+        let dependencies = dependencies::of_manifest(manifest, path, project);
+        Self { path: path.clone(), alias: None, dependencies }
+    }
+}

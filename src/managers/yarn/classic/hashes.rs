@@ -1,0 +1,46 @@
+//! The checks of an entry's hashes that a download does not bring with it.
+
+use super::Project;
+use super::findings::cannot_install;
+use super::graph::Node;
+use super::lockfile::{Entry, Resolved};
+use crate::error::{IoContext, Result};
+use crate::fetch::Pin;
+use crate::package::TarballHashes;
+use crate::source::{OpenFile, Source};
+
+impl Project {
+    /// The build's Yarn reads these from the source, and checks them as it does a download.
+    pub(super) fn check_local_tarballs(&self, source: &Source) -> Result<()> {
+        for (id, entry) in self.lockfile.entries.rows() {
+            let Resolved::Local(written) = &entry.resolved else { continue };
+            if !self.graph.needed.contains(&Node::Entry(id)) {
+                continue;
+            }
+            let label = format!("`{}`", entry.label());
+            let path = source.confine(&self.detected.folder, written, &label)?;
+            let Some(OpenFile { file, .. }) = source.file(&path, source.limits.download_size)?
+            else {
+                let obstacle =
+                    format!("{label} is not in the source; the build must have `{path}`");
+                cannot_install(&self.detected.lockfile.path, &obstacle);
+                continue;
+            };
+            let hashes = TarballHashes::of(file).at("read", &path)?;
+            self.check_hashes(entry, &hashes)
+                .map_err(|error| error.context(format!("cannot use `{path}` for {label}")))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_hashes(&self, entry: &Entry, actual: &TarballHashes) -> Result<()> {
+        for promised in [&entry.hash, &entry.sha1].into_iter().flatten() {
+            if promised.matches_hashes(actual) == Some(false) {
+                return Err(
+                    Pin::in_lockfile(promised.clone(), &self.detected.lockfile.path).mismatch
+                );
+            }
+        }
+        Ok(())
+    }
+}

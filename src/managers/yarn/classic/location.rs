@@ -1,0 +1,55 @@
+//! Which URLs to ask for a tarball, and with which credential.
+
+use url::Url;
+
+use super::remote::RegistryPath;
+use super::settings::Defaults;
+use super::{Project, Wanted};
+use crate::error::Result;
+use crate::fetch::Location;
+use crate::net::{RegistryUrl, UrlPrefix};
+
+impl Project {
+    pub(super) fn locate(&self, wanted: Wanted<'_>, defaults: &Defaults) -> Result<Location> {
+        let Wanted { entry, remote, .. } = wanted;
+        let registries = &self.settings.registries;
+        let scopes_own = registries.of_scope(&entry.ident)?;
+        let locked = defaults.secured(&remote.url);
+
+        let mut urls = Vec::new();
+        if let (None, Some(mirror), Some(path)) =
+            (&scopes_own, &registries.operators, &remote.registry_path)
+        {
+            urls = in_mirror(mirror, path, &locked);
+        }
+        // A URL that a manifest spells out may only look like a registry's.
+        if urls.is_empty() || (entry.is_url_dependency() && !urls.contains(&locked)) {
+            urls.push(locked);
+        }
+
+        let mut credential = None;
+        for url in &urls {
+            if credential.is_none() {
+                credential = registries.credential(&entry.ident, url, defaults)?;
+            }
+        }
+        // The lockfile's URL does not depend on the project's registry, so neither can a fault in it.
+        let registry = scopes_own.or(registries.default().ok().flatten());
+        Ok(Location {
+            registry: registry.map(|url| url.as_url().clone()),
+            credential,
+            rules: self.settings.rules.clone(),
+            urls,
+        })
+    }
+}
+
+fn in_mirror(mirror: &RegistryUrl, path: &RegistryPath, locked: &Url) -> Vec<Url> {
+    let mut urls: Vec<_> = path.spellings.iter().map(|spelling| mirror.at(spelling)).collect();
+    // Then the lockfile knows this registry's layout better than any convention does.
+    if UrlPrefix::of(mirror.as_url()).depth_in(locked).is_some() {
+        urls.retain(|url| url != locked);
+        urls.insert(0, locked.clone());
+    }
+    urls
+}

@@ -1,0 +1,61 @@
+//! What Yarn Classic takes a dependency's range for.
+
+use crate::managers::yarn::syntax::is_git;
+use crate::package::{Range, split_descriptor};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RangeKind<'a> {
+    Versions,
+    /// `npm:other@^1`
+    Alias,
+    /// A dist-tag, unless the project has a package in a folder of that name.
+    Word,
+    /// A URL, or a path that ends in `.tgz`.
+    Tarball,
+    /// `file:` or a bare path: the folder is copied.
+    Copy(&'a str),
+    Link(&'a str),
+    Git,
+}
+
+impl<'a> RangeKind<'a> {
+    /// The tests are in Yarn's order.
+    pub fn of(range: &'a str) -> Self {
+        let ends_as_tarball = [".tgz", ".tar.gz"].iter().any(|suffix| range.ends_with(suffix));
+        let is_bare_path = ["./", "../", "/"].iter().any(|prefix| range.starts_with(prefix));
+        if is_git(range) && !range.starts_with(['.', '-']) {
+            Self::Git
+        } else if is_url(range) || (ends_as_tarball && !range.contains('@')) {
+            Self::Tarball
+        } else if let Some(path) = range.strip_prefix("file:").or(is_bare_path.then_some(range)) {
+            Self::Copy(path)
+        } else if let Some(path) = range.strip_prefix("link:") {
+            Self::Link(path)
+        } else if alias(range).is_some() {
+            Self::Alias
+        } else if Range::parse(range).is_some() {
+            Self::Versions
+        } else {
+            Self::Word
+        }
+    }
+
+    pub fn is_from_registry(self) -> bool {
+        matches!(self, Self::Versions | Self::Alias | Self::Word)
+    }
+}
+
+pub fn is_url(range: &str) -> bool {
+    range.starts_with("https://") || range.starts_with("http://")
+}
+
+/// The real name and range in `npm:name@range`.
+pub fn alias(range: &str) -> Option<(&str, &str)> {
+    let target = range.strip_prefix("npm:").or(range.strip_prefix("yarn:"))?;
+    Some(split_descriptor(target).unwrap_or((target, "*")))
+}
+
+pub fn local_path(range: &str) -> Option<&str> {
+    let is_bare = ["./", "../", "/"].iter().any(|prefix| range.starts_with(prefix));
+    range.strip_prefix("file:").or(range.strip_prefix("link:")).or(is_bare.then_some(range))
+}

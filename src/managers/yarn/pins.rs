@@ -1,0 +1,111 @@
+//! The places where a project names its release of Yarn.
+
+use crate::error::{Kind, Result};
+use crate::package::{Algorithm, Integrity, Manifest, Version};
+use crate::source::{InnerPath, Source};
+use crate::warning::Warning;
+
+pub struct Pin {
+    pub field: &'static str,
+    pub version: Version,
+    pub hash: Option<Integrity>,
+}
+
+/// What Corepack finds above a project whose own manifest has no `packageManager`.
+pub struct Inherited {
+    pub manifest: InnerPath,
+    /// An error if it pins something other than a release of Yarn.
+    pub pin: Result<Pin>,
+}
+
+impl Pin {
+    pub fn is_supported(&self) -> bool {
+        matches!(self.version.major(), 1 | 3 | 4)
+    }
+}
+
+/// From the nearest folder above `folder` that pins a package manager, within the source.
+pub fn inherited(source: &Source, folder: &InnerPath) -> Option<Inherited> {
+    for above in folder.lineage().into_iter().rev().skip(1) {
+        // It is not this project's manifest, and the build may not even have it.
+        let Ok(Some(manifest)) = Manifest::read(source, &above) else { continue };
+        let path = above.child("package.json");
+        if let Some(pin) =
+            of_manifest(&manifest, &path).map(|pins| pins.into_iter().next()).transpose()
+        {
+            return Some(Inherited { manifest: path, pin });
+        }
+    }
+    None
+}
+
+pub fn of_manifest(manifest: &Manifest, path: &InnerPath) -> Result<Vec<Pin>> {
+    let mut pins = Vec::new();
+    let field = manifest.field("packageManager");
+    if let Some((name, version)) = field.as_str().and_then(|text| text.trim().split_once('@'))
+        && !name.is_empty()
+        && let Some(pin) = pin("packageManager", name, version, path)?
+    {
+        pins.push(pin);
+    } else if !field.is_null() {
+        Warning::PackageManagerFieldUnparseable.emit(format!(
+            "`packageManager` in `{path}` is {field}, not `yarn@<exact version>`, so it is ignored"
+        ));
+    }
+    if let Some((name, version)) = dev_engine(manifest) {
+        pins.extend(pin("devEngines", name, version, path)?);
+    }
+    Ok(pins)
+}
+
+/// The entry for Yarn if there is one, or else the first.
+pub fn dev_engine(manifest: &Manifest) -> Option<(&str, &str)> {
+    let field = &manifest.field("devEngines")["packageManager"];
+    let choices = field.as_array().map_or(std::slice::from_ref(field), Vec::as_slice);
+    let choice = choices.iter().find(|choice| choice["name"] == "yarn").or(choices.first())?;
+    Some((choice["name"].as_str()?, choice["version"].as_str().unwrap_or("*")))
+}
+
+/// `None` if `text` is not an exact version.
+fn pin(field: &'static str, name: &str, text: &str, path: &InnerPath) -> Result<Option<Pin>> {
+    let refuse = |what: String, hint: &str| {
+        Kind::Rejected.error(format!("`{field}` in `{path}` pins {what}")).hint(hint)
+    };
+    if name != "yarn" {
+        let is_known = ["bun", "deno", "npm", "pnpm"].contains(&name);
+        let is_well_formed = Version::parse(text).is_some() || text.contains(':');
+        if !is_known && !is_well_formed {
+            return Ok(None);
+        }
+        return Err(refuse(
+            format!("`{name}`, not Yarn"),
+            "fetch this project with a tool for that package manager",
+        ));
+    }
+    if text.contains(':') {
+        let hint = "pin a release, as in `yarn@4.9.2`: code from a URL is never run";
+        return Err(refuse(format!("a URL, `{text}`"), hint));
+    }
+    let Some(version) = Version::parse(text) else { return Ok(None) };
+    let Some((_, written)) = text.split_once('+') else {
+        return Ok(Some(Pin { field, version, hash: None }));
+    };
+    let Some(hash) = parse_hash(written) else {
+        let hint = "write it again with `corepack use yarn@<version>`";
+        return Err(refuse(format!("a malformed hash, `{written}`"), hint)
+            .with_kind(Kind::ChecksumMalformed));
+    };
+    Ok(Some(Pin { field, version, hash: Some(hash) }))
+}
+
+/// `sha512.<hex>`
+fn parse_hash(text: &str) -> Option<Integrity> {
+    let (algorithm, hex) = text.split_once('.')?;
+    Integrity::from_hex(Algorithm::parse(algorithm)?, hex)
+}
+
+/// `.yarn/releases/yarn-4.0.2.cjs`
+pub fn version_in_file_name(path: &str) -> Option<Version> {
+    let name = path.rsplit('/').next()?.strip_prefix("yarn-")?;
+    Version::parse(name.strip_suffix(".cjs").or_else(|| name.strip_suffix(".js"))?)
+}

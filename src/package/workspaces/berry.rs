@@ -1,0 +1,142 @@
+//! Workspaces as Yarn 3 and 4 find them.
+//!
+//! Yarn gets this list in place of the globs. Its releases differ among themselves on a few rare
+//! forms, and for those the lockfile says what the project's release made of them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::search::Search;
+use crate::error::{Kind, Result};
+use crate::package::Manifest;
+use crate::package::glob::{is_plain, may_match_too_much};
+use crate::source::{InnerPath, Source};
+use crate::warning::Warning;
+
+/// Every workspace under `root`, itself included. A workspace's own globs count too. `locked` are
+/// the workspaces that the lockfile lists.
+pub fn find(
+    source: &Source,
+    root: &InnerPath,
+    manifest: &Manifest,
+    locked: &BTreeSet<InnerPath>,
+    is_yarn_4: bool,
+) -> Result<BTreeMap<InnerPath, Manifest>> {
+    let mut search = Search::new(source);
+    let mut found = BTreeMap::from([(root.clone(), manifest.clone())]);
+    let mut pending = vec![root.clone()];
+    while let Some(parent) = pending.pop() {
+        let subject = format!("`workspaces` in `{}`", parent.child("package.json"));
+        let matches = search.match_globs(&parent, &found[&parent], is_yarn_4, &subject)?;
+        for folder in search.settle(matches, locked, &subject)? {
+            if !found.contains_key(&folder)
+                && let Some(manifest) = Manifest::read(source, &folder)?
+            {
+                found.insert(folder.clone(), manifest);
+                pending.push(folder);
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// The folders that one manifest's globs lead to.
+#[derive(Default)]
+struct Matches {
+    included: BTreeSet<InnerPath>,
+    excluded: BTreeSet<InnerPath>,
+    /// Those of `included` that Yarn is sure to match too.
+    certain: BTreeSet<InnerPath>,
+    /// Those on which Yarn's releases differ.
+    doubtful: BTreeSet<InnerPath>,
+}
+
+impl Search<'_> {
+    fn match_globs(
+        &mut self,
+        parent: &InnerPath,
+        manifest: &Manifest,
+        is_yarn_4: bool,
+        subject: &str,
+    ) -> Result<Matches> {
+        let mut all = Matches::default();
+        let mut exclusions_are_plain = true;
+        self.may_have_missed = false;
+        for glob in manifest.workspace_globs() {
+            if glob.is_empty() {
+                return Err(Kind::Yarn
+                    .error(format!("{subject} has an empty glob, on which Yarn fails"))
+                    .hint("remove it"));
+            }
+            let negated = glob.strip_prefix('!').filter(|rest| !rest.starts_with('('));
+            let body = negated.unwrap_or(glob);
+            exclusions_are_plain &= negated.is_none() || is_plain(body);
+
+            for pattern in self.patterns(body, subject)? {
+                if negated.is_none() {
+                    self.confine(parent, &pattern, subject)?;
+                }
+                let matches = self.folders(parent, &pattern, subject)?;
+                // Whether `a/**` matches `a` itself depends on the release.
+                all.doubtful.extend(self.stems(parent, &pattern, subject)?);
+                // Yarn 3 may match nothing with a final slash.
+                if !is_yarn_4 && pattern.ends_with('/') {
+                    all.doubtful.extend(matches.clone());
+                }
+                if negated.is_some() {
+                    all.excluded.extend(matches);
+                } else {
+                    // So does whether a glob brings back what an earlier `!` took out.
+                    all.doubtful.extend(matches.intersection(&all.excluded).cloned());
+                    if !may_match_too_much(body) {
+                        all.certain.extend(matches.clone());
+                    }
+                    all.included.extend(matches);
+                }
+            }
+        }
+        if !exclusions_are_plain {
+            all.certain.clear();
+        }
+        Ok(all)
+    }
+
+    /// Keeps the matches that are beyond doubt, and lets the lockfile decide on the rest.
+    fn settle(
+        &self,
+        matches: Matches,
+        locked: &BTreeSet<InnerPath>,
+        subject: &str,
+    ) -> Result<BTreeSet<InnerPath>> {
+        let Matches { included, excluded, certain, mut doubtful } = matches;
+        let uncertain = &(&included - &excluded) - &certain;
+        self.warn_of_unlocked(&uncertain - locked, subject)?;
+
+        let certain = &certain - &excluded;
+        for folder in &certain {
+            // Releases differ on whether a `!` takes out what lies below the folder that it names.
+            if folder.lineage().iter().any(|above| excluded.contains(above)) {
+                doubtful.insert(folder.clone());
+            }
+        }
+
+        let mut children = &certain - &doubtful;
+        for folder in locked {
+            if self.may_have_missed || doubtful.contains(folder) {
+                children.insert(folder.clone());
+            }
+        }
+        Ok(children)
+    }
+
+    fn warn_of_unlocked(&self, folders: BTreeSet<InnerPath>, subject: &str) -> Result<()> {
+        for folder in folders {
+            if Manifest::read(self.source, &folder)?.is_some() {
+                Warning::WorkspaceNotLocked.emit(format!(
+                    "{subject} may cover `{folder}`, which the lockfile lacks; \
+                     if it is a workspace, run `yarn install` and commit the lockfile"
+                ));
+            }
+        }
+        Ok(())
+    }
+}

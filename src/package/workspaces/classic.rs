@@ -1,0 +1,36 @@
+//! Workspaces as Yarn 1 finds them. It knows no exclusions: a leading `!` is part of a name.
+
+use std::collections::BTreeSet;
+
+use super::search::Search;
+use crate::error::Result;
+use crate::package::Manifest;
+use crate::source::{InnerPath, Source};
+
+pub struct Matches {
+    /// In the order of the globs. They need not hold a manifest.
+    pub folders: Vec<InnerPath>,
+    /// Whether a glob is so unusual that Yarn could match more.
+    pub may_have_missed: bool,
+}
+
+pub fn find(source: &Source, root: &InnerPath, manifest: &Manifest) -> Result<Matches> {
+    let subject = format!("`workspaces` in `{}`", root.child("package.json"));
+    let mut search = Search::new(source);
+    let mut folders = Vec::new();
+    let mut seen = BTreeSet::new();
+    for glob in manifest.workspace_globs().into_iter().filter(|glob| !glob.is_empty()) {
+        let mut matches = BTreeSet::new();
+        for pattern in search.patterns(glob, &subject)? {
+            search.confine(root, &pattern, &subject)?;
+            matches.extend(search.folders(root, &pattern, &subject)?);
+            matches.extend(search.stems(root, &pattern, &subject)?);
+        }
+        for folder in matches {
+            if seen.insert(folder.clone()) {
+                folders.push(folder);
+            }
+        }
+    }
+    Ok(Matches { folders, may_have_missed: search.may_have_missed })
+}

@@ -1,0 +1,143 @@
+//! Looks for the folders that a glob names, only where the glob leads.
+
+use std::collections::BTreeSet;
+
+use crate::error::{Kind, Result};
+use crate::package::glob::{DROPPED, NEVER_ENTERED, Segment, expand_braces, is_plain};
+use crate::source::{DirEntry, InnerPath, Source};
+use crate::warning::Warning;
+
+pub struct Search<'a> {
+    pub source: &'a Source,
+    steps: u64,
+    /// Whether Yarn could find a folder with the globs so far that we do not.
+    pub may_have_missed: bool,
+}
+
+struct Subfolder {
+    path: InnerPath,
+    is_link: bool,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(source: &'a Source) -> Self {
+        Self { source, steps: 0, may_have_missed: false }
+    }
+
+    /// `glob` with its braces written out. `subject` says where it was written.
+    pub fn patterns(&mut self, glob: &str, subject: &str) -> Result<BTreeSet<String>> {
+        self.may_have_missed |= !is_plain(glob.trim_start_matches('!'));
+        expand_braces(glob).ok_or_else(|| {
+            Kind::Rejected
+                .error(format!("{subject} has too many alternatives: `{glob}`"))
+                .hint("use a simpler glob")
+        })
+    }
+
+    pub fn confine(&self, start: &InnerPath, pattern: &str, subject: &str) -> Result<()> {
+        self.source.confine(start, pattern, subject)?;
+        // The build's Yarn could find a `..` where we see a name.
+        self.source.confine(start, &pattern.replace(DROPPED, ""), subject)?;
+        Ok(())
+    }
+
+    /// What a final `**` matches if it stands for no folder at all.
+    pub fn stems(
+        &mut self,
+        start: &InnerPath,
+        pattern: &str,
+        subject: &str,
+    ) -> Result<BTreeSet<InnerPath>> {
+        match pattern.trim_end_matches('/').strip_suffix("**") {
+            Some(stem) if stem.is_empty() || stem.ends_with('/') => {
+                self.folders(start, stem, subject)
+            }
+            _ => Ok(BTreeSet::new()),
+        }
+    }
+
+    pub fn folders(
+        &mut self,
+        start: &InnerPath,
+        pattern: &str,
+        subject: &str,
+    ) -> Result<BTreeSet<InnerPath>> {
+        let mut current = BTreeSet::from([start.clone()]);
+        let mut segments = pattern.split('/').filter(|part| !matches!(*part, "" | ".")).peekable();
+        while let Some(segment) = segments.next() {
+            let mut next = BTreeSet::new();
+            if segment == "**" {
+                next = self.descendants(&current, subject)?;
+                // In the middle of a glob, it may stand for no folder at all.
+                if segments.peek().is_some() {
+                    next.extend(current);
+                }
+            } else if let Some(matcher) = Segment::parse(segment) {
+                for folder in &current {
+                    let matches = self.subfolders(folder, subject, |name| matcher.matches(name))?;
+                    next.extend(matches.into_iter().map(|child| child.path));
+                }
+            } else {
+                for folder in &current {
+                    next.insert(self.source.confine(folder, segment, subject)?);
+                }
+                next.retain(|folder| self.source.is_dir(folder));
+            }
+            current = next;
+        }
+        Ok(current)
+    }
+
+    /// Every folder below one of `starts` that is not hidden.
+    fn descendants(
+        &mut self,
+        starts: &BTreeSet<InnerPath>,
+        subject: &str,
+    ) -> Result<BTreeSet<InnerPath>> {
+        let mut found = BTreeSet::new();
+        let mut pending: Vec<_> = starts.iter().cloned().collect();
+        while let Some(folder) = pending.pop() {
+            for child in self.subfolders(&folder, subject, |name| !name.starts_with('.'))? {
+                // A link is matched but not entered, so that a loop of them ends.
+                self.may_have_missed |= child.is_link;
+                if found.insert(child.path.clone()) && !child.is_link {
+                    pending.push(child.path);
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    fn subfolders(
+        &mut self,
+        folder: &InnerPath,
+        subject: &str,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<Subfolder>> {
+        let mut found = Vec::new();
+        for DirEntry { name, kind } in self.source.list(folder)? {
+            if kind.is_file() || NEVER_ENTERED.contains(&name.as_str()) || !wanted(&name) {
+                continue;
+            }
+            self.steps += 1;
+            let limit = self.source.limits.archive_entries;
+            limit.check(self.steps, || format!("the number of folders that {subject} visits"))?;
+            let child = folder.child(&name);
+            if self.source.is_output(&child) {
+                Warning::OutputInsideProject.emit(format!(
+                    "{subject} covers the output `{child}`, and Yarn would take parts of it \
+                     for workspaces: for the build, move or mount it outside the project"
+                ));
+                continue;
+            }
+            // A link that leads out matters only if Yarn would take its target for a workspace.
+            if kind.is_symlink() && self.source.root().join(&child).join("package.json").exists() {
+                self.source.confine(&InnerPath::root(), child.as_str(), subject)?;
+            }
+            if self.source.is_dir(&child) {
+                found.push(Subfolder { path: child, is_link: kind.is_symlink() });
+            }
+        }
+        Ok(found)
+    }
+}
