@@ -1,7 +1,7 @@
 TOOLS := target/test-tools
 SCRIPTS = $(shell grep -rlE '^\#!.*\b(ba)?sh$$' .ci containers integration-tests)
 
-.PHONY: build demo test test-container test-install lint tools bench fuzz
+.PHONY: build demo test test-container test-install differential lint tools bench fuzz
 
 build:
 	cargo build --release --locked
@@ -18,6 +18,16 @@ test-container: tools
 
 test-install:
 	integration-tests/install
+
+# make differential [CLASSIC=1 YARN_3=0 YARN_4=0] [SEED=417] [SHRINK=0]
+CLASSIC := 2000
+YARN_3 := 300
+YARN_4 := 300
+SEED := 1
+SHRINK := 3
+differential: tools
+	env $(foreach name,CLASSIC YARN_3 YARN_4 SEED SHRINK,DIFFERENTIAL_$(name)=$($(name))) \
+		cargo test --locked --test integration differential:: -- --nocapture
 
 lint: tools
 	cargo fmt --check

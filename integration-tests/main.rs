@@ -6,6 +6,7 @@
 )]
 
 mod cli;
+mod differential;
 mod export;
 mod fetch;
 mod guards;
