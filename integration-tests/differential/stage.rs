@@ -12,13 +12,13 @@ use crate::support::{Package, Project, Registry, Reply, Security, Value, integri
 /// replaces the content of the last.
 pub struct Stage {
     pub registry: Registry,
-    /// Classic keeps its compiled code here.
-    pub temporary: TempDir,
+    /// `launch.cjs` keeps Yarn's compiled code here.
+    pub compiled: TempDir,
 }
 
 impl Stage {
     pub fn new() -> Self {
-        Self { registry: Registry::with(Security::Plain, ""), temporary: TempDir::new().unwrap() }
+        Self { registry: Registry::with(Security::Plain, ""), compiled: TempDir::new().unwrap() }
     }
 
     /// The project has no lockfile yet.

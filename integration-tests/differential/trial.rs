@@ -119,7 +119,7 @@ fn judge_complaint(yarn: &Yarn, case: &Case, fetched: &Outcome) -> Verdict {
 }
 
 fn failed(fault: Fault, message: &str) -> Verdict {
-    let headline = message.lines().take(2).collect::<Vec<_>>().join(" ");
+    let headline = message.lines().take(3).collect::<Vec<_>>().join(" ");
     Verdict::Failed(Failure { fault, headline, evidence: Vec::new() })
 }
 

@@ -9,6 +9,9 @@ use std::fs;
 use super::stage::Stage;
 use crate::support::{CLASSIC, Outcome, Project, Run, snapshot, tool};
 
+const LAUNCHER: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/integration-tests/differential/launch.cjs");
+
 /// Yarn's notes to itself, some of which hold times or settings.
 const STATE_FILES: &[&str] = &[".yarn-integrity", ".yarn-state.yml", "install-state.gz"];
 
@@ -36,27 +39,27 @@ impl Yarn<'_> {
     /// Installs online, and puts the new lockfile in the source.
     pub fn lock(&self) -> Install {
         self.project.write("yarn.lock", "");
-        let install = self.finish(self.direct(None, ""));
+        let install = self.install(|| self.direct(None, ""));
         fs::copy(self.project.path("build/yarn.lock"), self.project.source("yarn.lock")).unwrap();
         install
     }
 
     /// A frozen install from what `prefetch` wrote.
     pub fn offline_from_output(&self) -> Install {
-        self.finish(self.project.build(&self.script(self.frozen())))
+        self.install(|| self.project.build(&self.script(self.frozen())))
     }
 
     pub fn frozen_online(&self) -> Install {
-        self.finish(self.direct(None, self.frozen()))
+        self.install(|| self.direct(None, self.frozen()))
     }
 
     /// A frozen install that also fills a mirror.
     pub fn fill_own_mirror(&self) -> Install {
-        self.finish(self.with_own_mirror(self.direct(None, self.frozen())))
+        self.install(|| self.with_own_mirror(self.direct(None, self.frozen())))
     }
 
     pub fn offline_from_own_mirror(&self) -> Install {
-        self.finish(self.with_own_mirror(self.direct(Some("-rn"), self.frozen())))
+        self.install(|| self.with_own_mirror(self.direct(Some("-rn"), self.frozen())))
     }
 
     fn is_classic(&self) -> bool {
@@ -67,10 +70,11 @@ impl Yarn<'_> {
         if self.is_classic() { "--frozen-lockfile" } else { "--immutable" }
     }
 
-    /// Corepack would only add to the time. Some projects send Yarn into an endless loop.
+    /// Some projects send Yarn into an endless loop, which the limits cut short.
     fn script(&self, flag: &str) -> String {
         let flags = if self.is_classic() { "--non-interactive --no-progress" } else { "" };
-        format!("exec timeout --signal KILL 60 node \"$RELEASE\" install {flags} {flag}")
+        let node = "timeout --signal KILL 60 node";
+        format!("ulimit -c 0; exec {node} \"$LAUNCHER\" install {flags} {flag}")
     }
 
     fn direct(&self, namespaces: Option<&str>, flag: &str) -> Run {
@@ -97,23 +101,33 @@ impl Yarn<'_> {
         run.env(name, self.project.path("own-mirror"))
     }
 
+    /// Classic may unpack one tarball twice at once, and trip over its own files.
+    fn install(&self, prepare: impl Fn() -> Run) -> Install {
+        let is_race = |line: &str| line.contains("build-home/cache/") && line.contains("ENOENT");
+        for _ in 0..4 {
+            let install = self.finish(prepare());
+            if !install.outcome.stderr.lines().any(is_race) {
+                return install;
+            }
+        }
+        self.finish(prepare())
+    }
+
     fn finish(&self, run: Run) -> Install {
         let release = tool("corepack/v1/yarn").join(self.project.yarn);
         let run = if self.is_classic() {
-            run.env("RELEASE", release.join("bin/yarn.js"))
+            run.env("BUNDLE", release.join("lib/cli.js"))
+                .env("NODE_OPTIONS", "--max-old-space-size=128")
                 .env("YARN_REGISTRY", &self.stage.registry.url)
                 .env("YARN_DISABLE_SELF_UPDATE_CHECK", "true")
-                .env("TMPDIR", self.stage.temporary.path())
-                .without("DISABLE_V8_COMPILE_CACHE")
         } else {
-            run.env("RELEASE", release.join("yarn.js"))
+            run.env("BUNDLE", release.join("yarn.js"))
                 .env("YARN_ENABLE_TELEMETRY", "0")
                 .env("YARN_UNSAFE_HTTP_WHITELIST", "127.0.0.1")
                 .env("YARN_HTTP_RETRY", "0")
-                // Node 22 and later keep compiled code here.
-                .env("NODE_COMPILE_CACHE", self.stage.temporary.path())
         };
-        let outcome = run.finish();
+        let compiled = self.stage.compiled.path().join(self.project.yarn);
+        let outcome = run.env("LAUNCHER", LAUNCHER).env("COMPILED", compiled).finish();
 
         let mut files = snapshot(&self.project.path("build"));
         // Other linkers copy files out of the zips, wherever those are.

@@ -133,9 +133,8 @@ impl Generator {
         };
         let (name, base) = match base {
             Some((local, "workspace")) => (local.name, format!("workspace:{}", local.folder)),
-            Some((local, protocol)) => {
-                (local.name, format!("{protocol}:./{}", relative(from, local.folder)))
-            }
+            // Yarn looks for what is patched from the root, whoever asks for it.
+            Some((local, protocol)) => (local.name, format!("{protocol}:./{}", local.folder)),
             None => {
                 let release = self.release();
                 (release.name, format!("npm:{}", release.version))
