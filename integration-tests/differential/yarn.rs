@@ -5,6 +5,9 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::sync::LazyLock;
+
+use regex::bytes::Regex;
 
 use super::stage::Stage;
 use crate::support::{CLASSIC, Outcome, Project, Run, snapshot, tool};
@@ -134,8 +137,17 @@ impl Yarn<'_> {
         let runs_from_zips = files.contains_key(".pnp.cjs");
         files.retain(|path, _| is_installed(path));
         files.retain(|path, _| runs_from_zips || !path.starts_with(".yarn/cache/"));
+        if !runs_from_zips {
+            files.values_mut().for_each(hide_paths_of_zips);
+        }
         Install { outcome, files }
     }
+}
+
+/// A `link:` in a zipped package leads into that zip, wherever the cache is.
+fn hide_paths_of_zips(content: &mut Vec<u8>) {
+    static ZIP: LazyLock<Regex> = LazyLock::new(|| Regex::new(r#"[^"]*\.zip/"#).unwrap());
+    *content = ZIP.replace_all(content, b"").into_owned();
 }
 
 fn is_installed(path: &str) -> bool {
