@@ -193,7 +193,7 @@ fn a_berry_download_that_goes_wrong() {
     error: cannot fetch `a@npm:1.0.0`
       caused by: cannot get `https://[HOST]/a/-/a-1.0.0.tgz`
       caused by: the server answered 401 Unauthorized, and no credential was sent
-    hint: a credential goes only to its own registry's origin: name the registry with `--registry` and set `YARN_NPM_AUTH_TOKEN`, use a netrc file, or pass the project's token with `--pass-env` (unscoped packages also need `npmAlwaysAuth`)
+    hint: a credential goes only to its own registry's origin: name the registry with `--registry` and set `YARN_NPM_AUTH_TOKEN`, use `~/.npmrc` or a netrc file, or pass the project's token with `--pass-env` (unscoped packages also need `npmAlwaysAuth`)
     ");
 }
 

@@ -86,6 +86,17 @@ fn with_a_sized_folder(package: &Package) -> Vec<u8> {
     gzip(&[&folder[..512], &package.tar()].concat())
 }
 
+/// The oldest format has no magic, and may leave a number out.
+fn with_an_old_header(package: &Package) -> Vec<u8> {
+    let mut header = tar::Header::new_old();
+    header.set_path("package/").unwrap();
+    header.set_entry_type(EntryType::Directory);
+    header.set_mode(0o755);
+    header.as_old_mut().size = [0; 12];
+    header.set_cksum();
+    gzip(&[header.as_bytes(), &package.tar()[..]].concat())
+}
+
 #[test]
 fn a_tarball_may_be_packed_in_any_way_that_yarn_unpacks() {
     for yarn in [CLASSIC, YARN_3, YARN_4] {
@@ -94,6 +105,7 @@ fn a_tarball_may_be_packed_in_any_way_that_yarn_unpacks() {
             &[
                 Package::tar,
                 with_a_sized_folder,
+                with_an_old_header,
                 |package| [package.tarball(), vec![0; 700]].concat(),
                 |package| [gzip(&package.tar()[..700]), gzip(&package.tar()[700..])].concat(),
                 |package| gzip(&package.tar()[..2048]),
@@ -110,6 +122,12 @@ fn a_tarball_may_be_packed_in_any_way_that_yarn_unpacks() {
         ],
     );
     for yarn in [YARN_3, YARN_4] {
-        assert_installs(yarn, &[|package| gzip(&[vec![b'x'; 512], package.tar()].concat())]);
+        assert_installs(
+            yarn,
+            &[
+                |package| gzip(&[vec![b'x'; 512], package.tar()].concat()),
+                |package| gzip(&package.clone().file("cut", [1; 5000]).tar()[..3000]),
+            ],
+        );
     }
 }

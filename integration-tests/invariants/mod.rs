@@ -22,7 +22,7 @@ use crate::package::{Ident, Integrity, Range, Version};
 use crate::request::variables::PassedVariables;
 use crate::source::InnerPath;
 use crate::spool::Spool;
-use crate::text::Document;
+use crate::text::{Document, dotenv, ini};
 
 fn assert_plain_file_name(name: &str) {
     assert!(!name.contains(['/', '\0', '\n']) && !matches!(name, "" | "." | ".."), "{name:?}");
@@ -73,6 +73,10 @@ pub fn line(bytes: &[u8]) {
     }
     assert!(text.contains(syntax::resolution_target(&text)));
     Range::parse(&text);
+    Range::parse_loosely(&text);
+    Version::parse_loosely(&text);
+    ini::parse(&text);
+    assert!(dotenv::parse(&text).iter().all(|(name, _)| text.contains(name)));
 }
 
 fn locator(text: &str) {

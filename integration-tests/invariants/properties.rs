@@ -152,17 +152,48 @@ fn ranges_match_as_in_npm() {
     ];
     cases.extend(by_hand.map(|range| (range.to_owned(), "1.2.3".to_owned())));
 
-    let mut node = Command::new("node");
-    node.args(["-e", SCRIPT])
-        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/target/test-tools"));
-    let mut node =
-        node.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().expect("run `make tools` first");
-    node.stdin.take().unwrap().write_all(&serde_json::to_vec(&cases).unwrap()).unwrap();
-    let answers: Vec<Option<bool>> =
-        serde_json::from_slice(&node.wait_with_output().unwrap().stdout).unwrap();
-    assert_eq!(answers.len(), cases.len());
+    let answers: Vec<Option<bool>> = ask_semver(SCRIPT, &cases);
     for ((range, version), npms) in cases.iter().zip(answers) {
         let ours = Range::parse(range).map(|range| range.allows(&Version::parse(version).unwrap()));
         assert_eq!(ours, npms, "`{version}` against `{range}`");
     }
+}
+
+#[test]
+fn loose_versions_and_ranges_match_as_in_npm() {
+    const SCRIPT: &str = "const semver = require('semver');
+        const cases = JSON.parse(require('fs').readFileSync(0));
+        console.log(JSON.stringify(cases.map(([range, version]) =>
+            [semver.clean(version, true), semver.satisfies(version, range, true)])));";
+    let version = "[v=]?0?[0-2]\\.0?[0-1]\\.0?[0-1](-?(a|a\\.01|b1)|-0?1)?(\\+b)?";
+    let word = format!("([<>]=?|[~^])?({version}|[0-2]|[0-2]\\.[01x])|latest");
+    let range = format!("({word})( ({word}))?( \\|\\| ({word}))?");
+    let strategy = (
+        prop::string::string_regex(&range).unwrap(),
+        prop::string::string_regex(&format!("{version}|1\\.0|one")).unwrap(),
+    );
+    let mut runner = TestRunner::new(seeded(0));
+    let cases: Vec<_> =
+        (0..5_000).map(|_| strategy.new_tree(&mut runner).unwrap().current()).collect();
+
+    let answers: Vec<(Option<String>, bool)> = ask_semver(SCRIPT, &cases);
+    for ((range, text), npms) in cases.iter().zip(answers) {
+        let version = Version::parse_loosely(text);
+        let both = Range::parse_loosely(range).zip(version.clone());
+        let fits = both.is_some_and(|(range, version)| range.allows(&version));
+        assert_eq!((version.map(|one| one.to_string()), fits), npms, "`{text}` against `{range}`");
+    }
+}
+
+/// `script` reads the cases as JSON, and prints an answer for each.
+fn ask_semver<T: serde::de::DeserializeOwned>(script: &str, cases: &[(String, String)]) -> Vec<T> {
+    let mut node = Command::new("node");
+    node.args(["-e", script])
+        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/target/test-tools"));
+    let mut node =
+        node.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().expect("run `make tools` first");
+    node.stdin.take().unwrap().write_all(&serde_json::to_vec(cases).unwrap()).unwrap();
+    let answers: Vec<T> = serde_json::from_slice(&node.wait_with_output().unwrap().stdout).unwrap();
+    assert_eq!(answers.len(), cases.len());
+    answers
 }

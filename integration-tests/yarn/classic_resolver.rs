@@ -235,3 +235,17 @@ fn a_name_with_no_range_serves_the_root() {
     project.replace("yarn.lock", "leaf@1.0.0:", "leaf:");
     assert_eq!(project.fetch_and_require(&["leaf"]), ["leaf@1.0.0"]);
 }
+
+#[test]
+fn a_project_that_yarn_takes_for_a_workspace_of_its_parent_is_warned_of() {
+    let web = json!({"name": "web", "version": "1.0.0", "dependencies": {"leaf": "1.0.0"}, "packageManager": "yarn@1.22.22"});
+    let project = monorepo(&registry(), json!(["*", "!web"])).member("web", &web);
+    project.lock("web");
+    let fetch = || project.fetch_input(r#"{"type":"yarn","path":"web"}"#).succeeds();
+    let install = || project.build("cd web; yarn install --frozen-lockfile --offline").finish();
+    assert_eq!(fetch().warnings(), "");
+    install().exits(0);
+    project.edit_manifest(|manifest| manifest["workspaces"] = json!(["*"]));
+    fetch().says(&["warning[classic_cannot_install]", "set `path` to `.`"]);
+    install().exits(1);
+}

@@ -247,6 +247,6 @@ fn redirection(response: &Response, url: &Url) -> Option<Url> {
     if !response.status().is_redirection() {
         return None;
     }
-    let location = response.headers().get(header::LOCATION)?.to_str().ok()?;
-    url.join(location).ok()
+    let location = response.headers().get(header::LOCATION)?;
+    url.join(&String::from_utf8_lossy(location.as_bytes())).ok()
 }

@@ -175,7 +175,11 @@ impl Listing {
                 return Ok(());
             }
             if bytes.end > content.len() {
-                return Err(damaged(io::ErrorKind::UnexpectedEof.into()));
+                if self.members.is_empty() {
+                    return Err(damaged(io::ErrorKind::UnexpectedEof.into()));
+                }
+                self.oddity = Some("the last member is cut short");
+                return Ok(());
             }
             end = bytes.end.next_multiple_of(BLOCK);
 
@@ -233,9 +237,17 @@ impl Listing {
     }
 }
 
-/// Node's `tar` skips blocks until it finds a header.
+/// Node's `tar` skips blocks until it finds a header, which in the oldest format has no magic.
 fn looks_like_tar(content: &Spool) -> bool {
-    (0..64).any(|block| content.peek(block * BLOCK + 257, 5).is_ok_and(|magic| magic == b"ustar"))
+    let is_header = |block: Vec<u8>| {
+        let Ok(block) = <[u8; 512]>::try_from(block) else { return false };
+        let written = Header::from_byte_slice(&block);
+        let mut computed = written.clone();
+        computed.set_cksum();
+        block[257..].starts_with(b"ustar")
+            || written.cksum().is_ok_and(|sum| computed.cksum().ok() == Some(sum))
+    };
+    (0..64).any(|index| content.peek(index * BLOCK, BLOCK).is_ok_and(is_header))
 }
 
 fn is_extension(kind: EntryType) -> bool {

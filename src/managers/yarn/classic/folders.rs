@@ -6,6 +6,7 @@ use super::dependencies::{self, Dependency, Field};
 use super::findings::Findings;
 use crate::error::Result;
 use crate::managers::yarn::detection::Detected;
+use crate::package::glob::NameGlob;
 use crate::package::{Manifest, Range, Version, workspaces};
 use crate::source::{InnerPath, Source};
 use crate::table::{Id, Table};
@@ -72,6 +73,14 @@ impl<'a> Folders<'a> {
         if !manifest.workspace_globs().is_empty() && !manifest.is_set("private") {
             let path = project.child("package.json");
             findings.obstacle(format!("`{path}` has `workspaces`; add `\"private\": true`"));
+        }
+        if !manifest.has_workspaces()
+            && let Some(root) = enclosing_root(source, project)
+        {
+            findings.obstacle(format!(
+                "`{project}` is a workspace of `{root}`, whose lockfile Yarn uses instead; \
+                 set `path` to `{root}`"
+            ));
         }
         Ok(folders)
     }
@@ -151,4 +160,26 @@ impl Folder {
         let dependencies = dependencies::of_manifest(manifest, path, project);
         Self { path: path.clone(), alias: None, dependencies }
     }
+}
+
+/// The nearest folder above that has workspaces, if `project` is one of them. For this alone, Yarn
+/// heeds a `!`.
+fn enclosing_root(source: &Source, project: &InnerPath) -> Option<InnerPath> {
+    for folder in project.lineage().into_iter().rev().skip(1) {
+        let manifest = Manifest::read(source, &folder).ok().flatten().unwrap_or_default();
+        if !manifest.has_workspaces() {
+            continue;
+        }
+        let way = project.relative_to(&folder);
+        let names: Vec<_> = way.split('/').collect();
+        let mut is_member = false;
+        for glob in manifest.workspace_globs() {
+            let body = glob.trim_start_matches('!').trim_start_matches("./");
+            if NameGlob::parse(body).is_some_and(|glob| glob.matches(&names)) {
+                is_member = !glob.starts_with('!');
+            }
+        }
+        return is_member.then_some(folder);
+    }
+    None
 }
