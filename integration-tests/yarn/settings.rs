@@ -33,7 +33,7 @@ fn an_environment_file_sees_only_passed_variables_and_cannot_grow_without_end() 
     let (_registry, project) = simple(YARN_4);
     let project = project.settings("npmAuthToken: ${A}").file(".env.yarn", "A=${SECRET}");
     project.fetch(&[]).env("SECRET", "operators").fails(5, &["--pass-env SECRET"]);
-    project.write(".env.yarn", format!("A=x\n{}", "A=${A}${A}\n".repeat(64)));
+    project.write(".env.yarn", format!("A=x\n{}", "A=${A}${A}\n".repeat(27)));
     project.fetch(&[]).fails(5, &["too much text"]);
 }
 

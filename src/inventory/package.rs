@@ -29,7 +29,7 @@ pub struct Package {
     pub development: bool,
     /// Whether the lockfile holds its hash, where it has an archive.
     pub pinned: bool,
-    /// It is for another platform.
+    /// It is for another platform, or for one that nobody asked for and the registry lacks it.
     pub not_fetched: bool,
     /// What only this package manager has to say of it in the SBOM, as names and values.
     pub properties: Vec<(&'static str, String)>,

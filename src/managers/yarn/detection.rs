@@ -27,6 +27,16 @@ pub struct Detected {
     pub lockfile: RawLockfile,
 }
 
+impl Clues {
+    fn lockfile_name_for(&self, yarn: Option<&Version>) -> &str {
+        match &self.lockfile_name {
+            // Yarn 4 dropped that setting.
+            Some(name) if yarn.is_some_and(|version| version.major() == 3) => name,
+            _ => "yarn.lock",
+        }
+    }
+}
+
 pub fn detect(source: &Source, folder: &InnerPath, clues: &Clues) -> Result<Detected> {
     let path = folder.child("package.json");
     let manifest = Manifest::read(source, folder)?;
@@ -41,12 +51,7 @@ pub fn detect(source: &Source, folder: &InnerPath, clues: &Clues) -> Result<Dete
     let parents = inherited.as_ref().and_then(|inherited| inherited.pin.as_ref().ok());
 
     let pinned = pins.first().map(|pin| &pin.version).or(by_path.as_ref());
-    let pinned = pinned.or(parents.map(|pin| &pin.version));
-    let lockfile_name = match &clues.lockfile_name {
-        // Yarn 4 dropped that setting.
-        Some(name) if pinned.is_some_and(|version| version.major() == 3) => name,
-        _ => "yarn.lock",
-    };
+    let lockfile_name = clues.lockfile_name_for(pinned.or(parents.map(|pin| &pin.version)));
     let lockfile = RawLockfile::read(source, folder.child(lockfile_name))?;
     let Some(manifest) = manifest else {
         return Err(Kind::Rejected

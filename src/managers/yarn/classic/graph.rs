@@ -1,10 +1,9 @@
 //! The packages that Yarn would install, and who needs which.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::dependencies::Field;
-use super::findings::Findings;
-use super::folders::{Folder, Folders};
+use super::folders::Folder;
 use super::lockfile::{EntryId, Lockfile, Resolved};
 use super::range::{is_url, local_path};
 use super::resolutions::Resolutions;
@@ -46,19 +45,8 @@ impl Graph {
         lockfile: &Lockfile,
         terms: Terms,
     ) -> Result<Self> {
-        let mut findings = Findings::default();
         let resolutions = Resolutions::read(&detected.manifest);
-        let mut resolver = Resolver {
-            source,
-            project: &detected.folder,
-            lockfile,
-            resolutions: &resolutions,
-            is_flat: terms.is_flat,
-            folders: Folders::find(source, detected, &mut findings)?,
-            findings,
-            without_integrity: BTreeSet::new(),
-            struck: HashSet::new(),
-        };
+        let mut resolver = Resolver::new(source, detected, lockfile, &resolutions, terms.is_flat)?;
         let has_workspaces = detected.manifest.has_workspaces();
         let mut walked = walk(&mut resolver, has_workspaces, Field::Development)?;
         let mut leaves_out_development = false;

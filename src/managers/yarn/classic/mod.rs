@@ -1,5 +1,5 @@
 //! Yarn Classic. Its lockfile pins the tarballs themselves, so they go into an offline mirror as
-//! they are, and Yarn need not run. Instead `walk.rs` and `resolver.rs` resolve the project as it
+//! they are, and Yarn need not run. Instead `walk.rs` and `resolver/` resolve the project as it
 //! would, to learn which entries it will want, and whether it will go to the network all the same.
 
 mod audit;

@@ -1,5 +1,7 @@
 //! Finds the entry or folder that serves one dependency, and notes it if Yarn would ask a registry.
 
+mod notes;
+
 use std::collections::{BTreeSet, HashSet};
 
 use super::dependencies::Dependency;
@@ -9,6 +11,7 @@ use super::lockfile::{Entry, EntryId, Lockfile, Resolved};
 use super::range::{RangeKind, local_path};
 use super::resolutions::Resolutions;
 use crate::error::Result;
+use crate::managers::yarn::detection::Detected;
 use crate::package::{Range, Version};
 use crate::source::{InnerPath, Source};
 
@@ -21,8 +24,8 @@ pub enum Node {
 
 pub struct Resolver<'a> {
     pub source: &'a Source,
-    pub project: &'a InnerPath,
-    pub lockfile: &'a Lockfile,
+    project: &'a InnerPath,
+    lockfile: &'a Lockfile,
     pub resolutions: &'a Resolutions,
     /// A flat install applies `resolutions` only after it has resolved everything.
     pub is_flat: bool,
@@ -43,7 +46,29 @@ pub enum User {
     Package(Node),
 }
 
-impl Resolver<'_> {
+impl<'a> Resolver<'a> {
+    pub fn new(
+        source: &'a Source,
+        detected: &'a Detected,
+        lockfile: &'a Lockfile,
+        resolutions: &'a Resolutions,
+        is_flat: bool,
+    ) -> Result<Self> {
+        let mut findings = Findings::default();
+        let folders = Folders::find(source, detected, &mut findings)?;
+        Ok(Self {
+            source,
+            project: &detected.folder,
+            lockfile,
+            resolutions,
+            is_flat,
+            folders,
+            findings,
+            without_integrity: BTreeSet::new(),
+            struck: HashSet::new(),
+        })
+    }
+
     /// `None` if nothing serves it.
     pub fn resolve(&mut self, dependency: &Dependency, user: User) -> Result<Option<Node>> {
         if let Some(workspace) = self.folders.workspace_for(dependency) {
@@ -86,9 +111,9 @@ impl Resolver<'_> {
     /// `--frozen-lockfile` wants an entry for each of the root's dependencies, even a folder.
     pub fn check_frozen(&mut self, dependency: &Dependency) {
         let pattern = dependency.pattern();
-        let root = User::Package(Node::Folder(self.folders.root));
-        if self.folders.workspace_for(dependency).is_some() || self.is_locked_bare(dependency, root)
-        {
+        let root = self.root();
+        let is_workspace = self.folders.workspace_for(dependency).is_some();
+        if is_workspace || self.bare_entry(dependency, root).is_some() {
             return;
         }
         if !self.lockfile.has(&pattern) {
@@ -134,13 +159,8 @@ impl Resolver<'_> {
         if let Some(path) = local_path(&dependency.range) {
             self.confine(path, dependency, user)?;
         }
-        if self.is_locked_bare(dependency, user) {
-            let entry = self.lockfile.find(&dependency.name)?;
-            if let Some(id) = entry
-                .filter(|id| matches!(self.lockfile.entries[*id].resolved, Resolved::Remote(_)))
-            {
-                return Ok(Some(Node::Entry(id)));
-            }
+        if let Some(id) = self.bare_entry(dependency, user) {
+            return Ok(Some(Node::Entry(id)));
         }
         let pattern = dependency.pattern();
         let Some(id) = self.lockfile.find(&pattern)? else {
@@ -166,67 +186,14 @@ impl Resolver<'_> {
     }
 
     /// Early releases locked a name with no range. Such an entry serves the root, whatever it asks.
-    fn is_locked_bare(&self, dependency: &Dependency, user: User) -> bool {
-        user == User::Package(Node::Folder(self.folders.root))
-            && self.lockfile.has(&dependency.name)
+    fn bare_entry(&self, dependency: &Dependency, user: User) -> Option<EntryId> {
+        let id = self.lockfile.find(&dependency.name).ok()??;
+        let is_download = matches!(self.lockfile.entries[id].resolved, Resolved::Remote(_));
+        (is_download && user == self.root()).then_some(id)
     }
 
-    fn lacks(&mut self, dependency: &Dependency, user: User) {
-        let subject = self.subject(dependency, user);
-        if RangeKind::of(&dependency.range) == RangeKind::Git {
-            self.findings.git(&dependency.name, subject);
-        } else {
-            self.findings.stale(format!("it has no entry for {subject}"));
-        }
-    }
-
-    fn unusable(&mut self, entry: &Entry, fault: &str, dependency: &Dependency, user: User) {
-        let name = &dependency.name;
-        if !self.resolutions.of(name).is_empty() {
-            return self.overruled(dependency, user);
-        }
-        let subject = self.subject(dependency, user);
-        if matches!(entry.resolved, Resolved::Nowhere) && self.has_local_namesake(name) {
-            self.findings.obstacle(format!(
-                "{subject}, is locked to a local folder, so Yarn asks the registry on every \
-                 install; send it to that folder in `resolutions`"
-            ));
-        } else {
-            self.findings.stale(format!("it has {fault} for {subject}"));
-        }
-    }
-
-    fn has_local_namesake(&self, name: &str) -> bool {
-        self.folders.workspace(name).is_some() || self.lockfile.has_folder_called(name)
-    }
-
-    /// A pattern has one entry, which cannot serve it both with a resolution and without.
-    fn overruled(&mut self, dependency: &Dependency, user: User) {
-        let name = &dependency.name;
-        let subject = self.subject(dependency, user);
-        let fix = if self.is_flat {
-            "choose a version that every range allows".to_owned()
-        } else if [User::Aggregator, User::Package(Node::Folder(self.folders.root))].contains(&user)
-        {
-            "give it the same range there as in `resolutions`".to_owned()
-        } else {
-            format!("make the resolution cover every user, as `**/{name}` does")
-        };
-        self.findings.obstacle(format!(
-            "{subject}, shares its entry with one that `resolutions` replaces, so Yarn resolves \
-             `{name}` afresh on every install; {fix}"
-        ));
-    }
-
-    fn subject(&self, dependency: &Dependency, user: User) -> String {
-        let manifest_of = |id: FolderId| self.folders.table[id].path.child("package.json");
-        let user = match user {
-            User::Resolutions => "resolutions".to_owned(),
-            User::Aggregator => manifest_of(self.folders.root).to_string(),
-            User::Package(Node::Folder(id)) => manifest_of(id).to_string(),
-            User::Package(Node::Entry(id)) => self.lockfile.entries[id].label(),
-        };
-        format!("`{}`, which `{user}` needs", dependency.pattern())
+    fn root(&self) -> User {
+        User::Package(Node::Folder(self.folders.root))
     }
 }
 
