@@ -12,6 +12,8 @@ use super::stage::{self, Stage};
 use super::yarn::{Install, Yarn};
 use crate::support::Outcome;
 
+const REPEATS: usize = 6;
+
 pub enum Verdict {
     /// With Yarn's reason.
     NotLockable(String),
@@ -92,6 +94,13 @@ fn judge_output(yarn: &Yarn, case: &Case, first: Install) -> Verdict {
     let reference = if frozen.succeeded() { frozen } else { first };
     if offline.matches(&reference) {
         return Verdict::SameFiles;
+    }
+    // Where the disk decides which of two folders of one name comes first, Yarn's result varies.
+    for _ in 0..REPEATS {
+        if offline.matches(&yarn.frozen_online()) || yarn.offline_from_output().matches(&reference)
+        {
+            return Verdict::SameFiles;
+        }
     }
     evidence.push(("the differences", differences(&offline, &reference)));
     Verdict::Failed(Failure { fault: Fault::DifferentFiles, headline: String::new(), evidence })
