@@ -108,10 +108,19 @@ fn on_classic_the_login_for_npms_host_serves_yarns() {
         assert_eq!(sent(&mirror), [""; 0]);
         fs::remove_file(project.path(file)).unwrap();
     }
-    fetch()
-        .env("YARN_NPM_AUTH_TOKEN", "saved-token")
-        .without("YARN_NPM_REGISTRY_SERVER")
-        .succeeds();
+    let with_token =
+        || fetch().env("YARN_NPM_AUTH_TOKEN", "saved-token").without("YARN_NPM_REGISTRY_SERVER");
+    for projects in ["stale", "${UNSET}"] {
+        project.write(".npmrc", format!("{}:_authToken={projects}", prefix(&registry)));
+        with_token().succeeds();
+    }
+
+    // Neither of these is known to be for the default host.
+    registry.take_requests();
+    project.write(".npmrc", "registry=https://corporate.example.org");
+    fs::write(project.path("home/.npmrc"), "_authToken=saved-token").unwrap();
+    with_token().fails(15, &["no credential was sent"]);
+    assert_eq!(sent(&registry), [""; 0]);
 }
 
 #[test]
@@ -133,7 +142,8 @@ fn the_operators_saved_logins_are_used() {
         ] {
             fs::write(project.path(file), text).unwrap();
             let run = fetch(&project).args(["--log-level", "debug"]).env("TOKEN", "saved-token");
-            run.env("NPM_CONFIG_USERCONFIG", "ci.npmrc").succeeds().never_says("saved-token");
+            let run = if file == "ci.npmrc" { run.env("NPM_CONFIG_USERCONFIG", file) } else { run };
+            run.succeeds().never_says("saved-token");
             fs::remove_file(project.path(file)).unwrap();
         }
     }
@@ -152,8 +162,10 @@ fn a_saved_login_ranks_last_and_one_that_is_refused_does_no_harm() {
     fetch(&project).env("NETRC", "netrc").succeeds();
     assert_eq!(sent(&registry), ["Basic YTpi"; 2]);
 
-    registry.intercept(|request| request.authorization().map(|_| Reply::status(401)));
-    fetch(&project).succeeds();
+    for refusal in [Reply::status(401), Reply::status(404), Reply::Body("<html>".into())] {
+        registry.intercept(move |request| request.authorization().map(|_| refusal.clone()));
+        fetch(&project).env("PREFETCH_HTTP__MAX_RETRIES", "0").succeeds();
+    }
     registry.require("Bearer another");
     fetch(&project).fails(15, &["401", "the token from", "home/.npmrc` (line 1)"]);
 }
@@ -162,7 +174,9 @@ fn a_saved_login_ranks_last_and_one_that_is_refused_does_no_harm() {
 fn a_saved_login_goes_to_no_other_origin_path_or_scope() {
     let (registry, project) = simple(YARN_4);
     let theirs = registry.mirror(Security::Tls, "/theirs");
-    let plain = registry.mirror(Security::Plain, "");
+    let mut plain = registry.mirror(Security::Plain, "");
+    // The same listener, by an address that is not known to stay on this machine.
+    plain.url = plain.url.replace("127.0.0.1", "0.0.0.0");
     let npmrc = format!(
         "_authToken=unbound\n{}:_authToken=secure-only\n{}:_authToken=other-path",
         prefix(&plain),
@@ -205,4 +219,54 @@ fn a_file_inside_the_source_is_never_the_operators() {
     assert_eq!(sent(&registry), [""; 0]);
     run("NPM_CONFIG_USERCONFIG", "source/../outside").succeeds();
     assert_eq!(sent(&registry), ["Bearer operators"; 2]);
+}
+
+#[test]
+fn a_projects_general_token_does_not_hide_the_operators_for_a_scope() {
+    for yarn in [CLASSIC, YARN_4] {
+        let (registry, project) = simple(yarn);
+        let url = &registry.url;
+        project.write(
+            ".npmrc",
+            format!("registry=https://example.org\n@s:registry={url}\n_authToken=general"),
+        );
+        project.write(
+            ".yarnrc.yml",
+            format!("npmAuthToken: general\nnpmScopes: {{s: {{npmRegistryServer: '{url}'}}}}"),
+        );
+        registry.require(BEARER);
+        fs::write(
+            project.path("home/.npmrc"),
+            format!("{}:_authToken=saved-token", prefix(&registry)),
+        )
+        .unwrap();
+        fetch(&project).succeeds();
+        // As in npm, this replaces that file.
+        fetch(&project).env("NPM_CONFIG_USERCONFIG", "/dev/null").fails(15, &["401"]);
+    }
+}
+
+#[test]
+fn a_saved_login_that_is_not_needed_keeps_neither_the_projects_proxy_nor_a_word_from_use() {
+    let registry = Registry::start();
+    let url = registry.host("/artifactory/a.tgz", Package::new("a", "1.0.0").tarball());
+    let project = Project::new(CLASSIC, &registry).needs("a", &url).locked();
+    let proxy = Proxy::start();
+    project.write("ca.pem", AUTHORITY.pem());
+    project.write(".npmrc", format!("https-proxy={}\ncafile=ca.pem", proxy.url));
+    let npmrc = format!(
+        "{}:_authToken=saved-token\n//example.org/:_authToken=artifactory",
+        prefix(&registry)
+    );
+    fs::write(project.path("home/.npmrc"), npmrc).unwrap();
+    let fetch =
+        || fetch(&project).without("YARN_NPM_REGISTRY_SERVER").without("COREPACK_NPM_REGISTRY");
+    fetch().succeeds();
+    assert_eq!((proxy.take_tunnels().len(), sent(&registry).len()), (1, 0));
+    assert!(project.sbom().to_string().contains("/artifactory/a.tgz"));
+
+    // Once it is needed, it does not go through that proxy.
+    registry.require(BEARER);
+    fetch().succeeds();
+    assert_eq!((proxy.take_tunnels().len(), sent(&registry).len()), (1, 1));
 }

@@ -12,6 +12,9 @@ fn a_locked_url_on_the_operators_registry_is_asked_as_it_stands() {
         project.fetch(&["--no-cache", "--registry", &registry.url]).succeeds();
         project.fetch(&["--no-cache"]).env("YARN_REGISTRY", &registry.url).succeeds();
         assert!(registry.take_requests().iter().all(|request| request.path == path));
+        // GitLab keeps its tarballs under another path than its registry.
+        project.fetch(&["--no-cache", "--registry", &format!("{}/api", registry.url)]).succeeds();
+        registry.take_requests();
         assert_eq!(project.install_and_require(&["@t/ev"]), ["@t/ev@1.0.0"]);
 
         // A mirror of that registry has the same layout, or the conventional one.
@@ -27,10 +30,9 @@ fn a_locked_url_on_the_operators_registry_is_asked_as_it_stands() {
 #[test]
 fn the_second_spelling_is_tried_after_any_refusal() {
     let (registry, project) = simple(YARN_4);
-    for status in [400, 401, 403, 404, 405, 500] {
-        registry.intercept(move |request| {
-            request.target.contains("%2f").then(|| Reply::status(status))
-        });
+    let statuses = [400, 401, 403, 404, 405, 500].map(Reply::status);
+    for refusal in statuses.into_iter().chain([Reply::Reset]) {
+        registry.intercept(move |request| request.target.contains("%2f").then(|| refusal.clone()));
         project.fetch(&["--no-cache"]).env("PREFETCH_HTTP__MAX_RETRIES", "0").succeeds();
     }
     assert_eq!(project.install_and_require(&["a"]), ["a@1.0.0"]);

@@ -249,3 +249,23 @@ fn a_project_that_yarn_takes_for_a_workspace_of_its_parent_is_warned_of() {
     fetch().says(&["warning[classic_cannot_install]", "set `path` to `.`"]);
     install().exits(1);
 }
+
+#[test]
+fn a_workspace_that_yarn_takes_an_earlier_namesake_for_needs_nothing() {
+    let project = monorepo(&registry(), json!(["w"]))
+        .member("w", &needing("twin", "1.0.0", &json!({"leaf": "1.0.0"})))
+        .member("copy", &json!({"name": "twin", "version": "1.0.0"}))
+        .needs("twin", "file:copy")
+        .locked();
+    assert!(!project.read("yarn.lock").contains("leaf"));
+    assert_eq!(project.fetch_and_require(&["twin"]), ["twin"]);
+}
+
+#[test]
+fn a_circle_that_yarn_never_leaves_is_warned_of() {
+    let registry = registry();
+    registry.publish(Package::new("loop", "1.0.0").needs("alias", "npm:leaf@1.0.0"));
+    let project = Project::new(CLASSIC, &registry).needs("loop", "1.0.0");
+    let project = project.set("resolutions", json!({"loop/alias": "npm:loop@1.x"})).locked();
+    project.fetch(&[]).succeeds().says(&["`alias@npm:leaf@1.0.0`", "never ends"]);
+}

@@ -61,3 +61,31 @@ fn a_pin_above_the_source_is_not_read() {
     let fetch = project.prefetch(&["fetch-deps", "yarn", "--source", "source/web"]);
     fetch.fails(5, &["names the exact Yarn release"]);
 }
+
+#[test]
+fn dev_engines_count_only_where_corepack_reads_them() {
+    let engines = |version| json!({"packageManager": {"name": "yarn", "version": version}});
+    // Any `packageManager` above beats them.
+    let between = json!({"devEngines": engines(CLASSIC)}).to_string();
+    let project = nested(OLDER_CLASSIC, CLASSIC).file("a/package.json", between);
+    std::fs::rename(project.source("web"), project.source("a/web")).unwrap();
+    project.fetch_input(r#"{"type":"yarn","path":"a/web"}"#).succeeds();
+    assert_eq!(project.build("cd a/web; yarn -v").succeeds().stdout, "1.22.19\n");
+
+    // Below another manifest they are not read at all, so this release must be the fallback.
+    let own = json!({"dependencies": {"a": "1.0.0"}, "devEngines": engines(YARN_4)}).to_string();
+    let project = nested(CLASSIC, YARN_4).file("web/package.json", own).file("package.json", "{}");
+    let old = json!({"packageManager": "yarn@1.22.22"}).to_string();
+    let project = project.file("old/package.json", old).file("old/yarn.lock", "");
+    project
+        .fetch_input(r#"[{"type":"yarn","path":"web"},{"type":"yarn","path":"old"}]"#)
+        .succeeds();
+    assert_eq!(versions(&project, "--immutable"), "4.18.1\n4.18.1\n");
+}
+
+#[test]
+fn a_parents_yarn_path_that_would_take_over_from_classic_is_warned_of() {
+    let project = nested(CLASSIC, CLASSIC).settings("yarnPath: .yarn/releases/yarn-4.18.1.cjs");
+    fetch(&project).says(&["warning[classic_cannot_install]", "hands over to Yarn 4.18.1"]);
+    project.build("cd web; YARN_IGNORE_PATH=1 yarn install --frozen-lockfile").succeeds();
+}

@@ -107,3 +107,25 @@ fn a_binary_that_the_registry_lacks_only_warns_if_nobody_asked_for_its_platform(
         project.fetch(&["--no-cache"]).fails(15, &["-glibc"]);
     }
 }
+
+#[test]
+fn hardened_mode_excuses_a_missing_binary_only_if_it_brings_in_nothing_for_this_machine() {
+    for yarn in [YARN_3, YARN_4] {
+        let registry = Registry::start();
+        let for_s390x = |name| Package::new(name, "1.0.0").set("cpu", json!(["s390x"]));
+        registry.publish(for_s390x("lib-s390x"));
+        registry.publish(
+            for_s390x("bin-s390x").set("optionalDependencies", json!({"lib-s390x": "1.0.0"})),
+        );
+        registry.publish(for_s390x("odd-s390x").needs("plain", "1.0.0"));
+        registry.publish(Package::new("plain", "1.0.0"));
+        for (binary, code) in [("bin-s390x", 0), ("odd-s390x", 14)] {
+            registry.behave();
+            let project = Project::new(yarn, &registry).needs("plain", "1.0.0");
+            let project = project.set("optionalDependencies", json!({binary: "1.0.0"})).locked();
+            registry
+                .intercept(|request| request.path.contains("s390x").then(|| Reply::status(404)));
+            project.fetch(&["--hardened"]).finish().exits(code);
+        }
+    }
+}

@@ -43,13 +43,17 @@ fn a_variable_in_a_key_that_has_no_bearing_need_not_be_set() {
     project.write(".yarnrc", "init-author-name \"${UNSET}\"\n");
     assert_eq!(project.fetch_and_require(&["a"]), ["a@1.0.0"]);
     let unused = "email=${UNSET}\n@other:registry=${UNSET}\n//example.org/:_authToken=${UNSET}";
-    project.file(".npmrc", unused).fetch(&[]).succeeds();
+    let project = project.file(".npmrc", format!("{unused}\nprefix=${{UNSET}}/npm\ntmp=/tmp"));
+    // The build's Yarn expands them all the same.
+    project.fetch(&[]).succeeds().says(&["warning[build_variable_needed]: `email` in `.npmrc`"]);
+    project.build("yarn install --frozen-lockfile --offline").finish().exits(1);
+    project.build("UNSET=x yarn install --frozen-lockfile --offline").succeeds();
 
     let (_registry, project) = simple(YARN_4);
     let project = project
         .settings("npmScopes: {other: {npmRegistryServer: '${UNSET}', npmAuthToken: '${UNSET}'}}")
         .settings("npmRegistries: {//example.org: {npmAuthToken: '${UNSET}'}}");
-    project.fetch(&[]).succeeds();
+    project.fetch(&[]).succeeds().says(&["warning[build_variable_needed]: `npmScopes`"]);
     // The operator's own token takes its place.
     let project = project.settings("npmAuthToken: ${UNSET}");
     project.fetch(&[]).fails(5, &["--pass-env UNSET"]);
@@ -138,4 +142,17 @@ fn the_operators_linker_gets_variables_that_suit_it() {
     let (_registry, project) = simple(YARN_4);
     project.fetch(&[]).env("YARN_NODE_LINKER", "pnpm").succeeds();
     project.build("YARN_NODE_LINKER=pnpm yarn install --immutable").succeeds();
+}
+
+#[test]
+fn the_operator_may_rename_the_settings_file_and_the_cache_version() {
+    let (_registry, project) = simple(YARN_4);
+    let project = project.file("ci.yml", "compressionLevel: 9").file("yarn.lock", "");
+    let as_operator =
+        |run: Run| run.env("YARN_RC_FILENAME", "ci.yml").env("YARN_CACHE_VERSION_OVERRIDE", "11");
+    as_operator(project.bare_yarn(".")).args(["install"]).succeeds();
+    project.write("yarn.lock", std::fs::read(project.path("copy/yarn.lock")).unwrap());
+    assert!(project.read("yarn.lock").contains("cacheKey: 11c9"));
+    as_operator(project.fetch(&[])).succeeds();
+    assert_eq!(project.install_and_require(&["a"]), ["a@1.0.0"]);
 }

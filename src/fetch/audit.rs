@@ -22,7 +22,7 @@ pub struct Claim<EntryId> {
     pub registry: Registry,
     pub ident: Ident,
     pub version: Version,
-    /// No build needs the entry, and it brings in no other. Then the registry need not list it.
+    /// No build needs the entry, or any that it brings in. Then the registry need not list it.
     pub is_dispensable: bool,
 }
 

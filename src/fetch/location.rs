@@ -12,7 +12,7 @@ use crate::net::{Body, Client, Credential, Expect, Fault, Get, ProjectRules};
 pub struct Location {
     pub urls: Vec<Url>,
     pub registry: Option<Url>,
-    pub credential: Option<Credential>,
+    pub credentials: Vec<Credential>,
     pub rules: Arc<ProjectRules>,
 }
 
@@ -29,7 +29,7 @@ impl Location {
                 url,
                 expect: Expect::Tarball,
                 registry: self.registry.as_ref(),
-                credential: self.credential.as_ref(),
+                credentials: &self.credentials,
                 rules: &self.rules,
             };
             match client.get(get).await {
@@ -39,7 +39,7 @@ impl Location {
                 Err(fault) if fault.status.is_some_and(|status| status == 400) => {
                     not_found.get_or_insert(fault.error);
                 }
-                Err(fault) if fault.is_an_answer() => {
+                Err(fault) if fault.may_be_the_urls() => {
                     failure.get_or_insert((url, fault));
                 }
                 Err(fault) => return Err(fault.into()),

@@ -31,7 +31,7 @@ const COMPONENT: &AsciiSet = &NON_ALPHANUMERIC
 #[derive(Clone)]
 pub struct Registry {
     pub url: RegistryUrl,
-    pub credential: Option<Credential>,
+    pub credentials: Vec<Credential>,
     pub rules: Arc<ProjectRules>,
 }
 
@@ -69,7 +69,7 @@ impl Registry {
         Location {
             urls,
             registry: Some(self.url.as_url().clone()),
-            credential: self.credential.clone(),
+            credentials: self.credentials.clone(),
             rules: self.rules.clone(),
         }
     }
@@ -113,7 +113,7 @@ impl Registry {
                     return Ok(Some(Published::new(document)));
                 }
             }
-            Err(fault) if fault.is_an_answer() => {}
+            Err(fault) if fault.status.is_some() => {}
             Err(fault) => return Err(fault.into()),
         }
         let Some(json) = self.packument(fetcher, ident).await? else { return Ok(None) };
@@ -156,7 +156,7 @@ impl Registry {
             url,
             expect: Expect::Json,
             registry: Some(self.url.as_url()),
-            credential: self.credential.as_ref(),
+            credentials: &self.credentials,
             rules: &self.rules,
         }
     }

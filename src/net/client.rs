@@ -14,7 +14,7 @@ use url::Url;
 use super::credentials::Owner;
 use super::fault::Fault;
 use super::{Body, Credential, Operator, ProjectRules, Timing, Transport};
-use crate::error::{IoContext, Result};
+use crate::error::{IoContext, Kind, Result};
 use crate::limits::{Limit, Limits};
 use crate::spool::Spool;
 
@@ -38,7 +38,7 @@ pub struct Get<'a> {
     pub expect: Expect,
     /// The registry that the project uses for this package. The URL may be elsewhere.
     pub registry: Option<&'a Url>,
-    pub credential: Option<&'a Credential>,
+    pub credentials: &'a [Credential],
     pub rules: &'a ProjectRules,
 }
 
@@ -68,15 +68,21 @@ impl Client {
         self.operator.allows(url)
     }
 
+    /// If every credential fails, the fault is that of the strongest.
     pub async fn get(&self, get: Get<'_>) -> Result<Body, Fault> {
-        let credential = self.operator.credential(get.url, get.registry, get.credential);
-        let is_tentative = credential.as_ref().is_some_and(|credential| credential.is_tentative);
-        match self.get_with(get, credential).await {
-            Err(fault) if is_tentative && fault.may_be_the_credentials() => {
-                self.get_with(get, None).await.map_err(|_| fault)
-            }
-            outcome => outcome,
+        let credentials = self.operator.credentials(get.url, get.registry, get.credentials);
+        let mut with_credential = None;
+        let mut without = None;
+        for credential in self.operator.attempts(get.url, credentials, get.rules) {
+            let first = if credential.is_some() { &mut with_credential } else { &mut without };
+            match self.get_with(get, credential).await {
+                Ok(body) => return Ok(body),
+                Err(fault) if fault.may_be_the_credentials() => first.get_or_insert(fault),
+                Err(fault) => return Err(fault),
+            };
         }
+        let fault = with_credential.or(without);
+        Err(fault.unwrap_or_else(|| Kind::Unexpected.error("no request was made").into()))
     }
 
     async fn get_with(&self, get: Get<'_>, credential: Option<Credential>) -> Result<Body, Fault> {
@@ -223,22 +229,19 @@ impl Client {
         let start = body.as_sent.peek(0, 64).at("read a temporary file in", &self.overflow)?;
         match start.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&start).trim_ascii_start().first() {
             None => Err(Fault::passing("the server sent nothing", "check the registry's URL")),
-            Some(b'<') => Err(Fault::passing(
-                "the server sent an HTML page instead",
-                "check the registry's URL, and whether a proxy or a login page is in the way",
-            )),
+            Some(b'<') => Err(Fault::of_page(response.status())),
             Some(_) => Ok(body),
         }
     }
 
     fn overdue(&self) -> Fault {
         let cause = format!("it did not finish in {:?}", self.timing.total);
-        Fault::lasting(cause, "check the server, or raise `http.total_timeout`")
+        Fault::lasting(cause, "check the server, or raise `http.total_timeout`").silence()
     }
 
     fn stalled(&self) -> Fault {
         let cause = format!("the server stalled for {:?}", self.timing.read);
-        Fault::passing(cause, "check the server, or raise `http.read_timeout`")
+        Fault::passing(cause, "check the server, or raise `http.read_timeout`").silence()
     }
 }
 

@@ -1,14 +1,21 @@
 //! Credentials, each bound to the one origin that may see it.
 
+use std::sync::{Arc, Once};
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 use url::{Origin, Url};
 
-use crate::secret::{self, Secret};
+use crate::secret;
 
 /// The value of an `Authorization` header.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Login {
-    header: Secret,
+    scheme: &'static str,
+    value: String,
+    password: Option<String>,
+    /// Its secrets are masked once it is bound to an origin. Any sooner, and a password that is a
+    /// common word would garble the messages and the SBOM of a run that has no use for it.
+    masking: Arc<Once>,
     /// What it is and where it came from, for the message about a 401.
     pub description: String,
 }
@@ -19,8 +26,8 @@ impl Login {
     }
 
     pub fn basic(user: &str, password: &str, origin: &str) -> Self {
-        secret::hide(password);
-        Self::ident(&BASE64_STANDARD.encode(format!("{user}:{password}")), origin)
+        let login = Self::ident(&BASE64_STANDARD.encode(format!("{user}:{password}")), origin);
+        Self { password: Some(password.to_owned()), ..login }
     }
 
     /// `user:password`, plain or in base64.
@@ -31,17 +38,24 @@ impl Login {
         }
     }
 
-    fn new(scheme: &str, value: &str, description: String) -> Self {
-        secret::hide(value);
-        Self { header: Secret::new(format!("{scheme} {value}")), description }
+    fn new(scheme: &'static str, value: &str, description: String) -> Self {
+        let masking = Arc::new(Once::new());
+        Self { scheme, value: value.to_owned(), password: None, masking, description }
     }
 
-    pub(super) fn header(&self) -> &str {
-        self.header.expose()
+    fn mask(&self) {
+        self.masking.call_once(|| {
+            secret::hide(&self.value);
+            secret::hide(self.password.as_deref().unwrap_or_default());
+        });
+    }
+
+    pub(super) fn header(&self) -> String {
+        format!("{} {}", self.scheme, self.value)
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Credential {
     pub(super) login: Login,
     origin: Origin,
@@ -61,15 +75,20 @@ pub(super) enum Owner {
 
 impl Credential {
     pub fn operators(login: Login, home: &Url) -> Self {
-        Self { login, origin: home.origin(), owner: Owner::Operator, is_tentative: false }
+        Self::new(login, home, Owner::Operator)
     }
 
     pub fn projects(login: Login, home: &Url) -> Self {
-        Self { login, origin: home.origin(), owner: Owner::Project, is_tentative: false }
+        Self::new(login, home, Owner::Project)
     }
 
     pub fn of_home(login: Login, home: &Url) -> Self {
-        Self { login, origin: home.origin(), owner: Owner::Home, is_tentative: true }
+        Self::new(login, home, Owner::Home).tentative()
+    }
+
+    fn new(login: Login, home: &Url, owner: Owner) -> Self {
+        login.mask();
+        Self { login, origin: home.origin(), owner, is_tentative: false }
     }
 
     pub fn tentative(self) -> Self {

@@ -15,6 +15,8 @@ pub struct Fault {
     pub status: Option<StatusCode>,
     /// `None` for a lasting fault; otherwise the least to wait before the next try.
     pub(super) retry_after: Option<Duration>,
+    /// The server could not be reached, or stalled.
+    is_silence: bool,
 }
 
 impl Fault {
@@ -30,15 +32,27 @@ impl Fault {
         self.status == Some(StatusCode::NOT_FOUND)
     }
 
-    /// Whether the server answered, if not with what was asked for.
-    pub fn is_an_answer(&self) -> bool {
-        self.status.is_some()
+    /// Whether the server may take another URL for the same thing.
+    pub fn may_be_the_urls(&self) -> bool {
+        self.error.kind() == Kind::Download && !self.is_silence
     }
 
-    /// Whether the same request could succeed without its credential. An operator's credential also
-    /// sets the project's TLS settings aside.
+    /// Whether it may take another credential, or none. Some answer a bad one with 404 or a page.
     pub(super) fn may_be_the_credentials(&self) -> bool {
-        self.retry_after.is_none() && self.error.kind() == Kind::Download && !self.is_not_found()
+        let is_page = self.status.is_some_and(|status| status.is_success());
+        self.may_be_the_urls() && (self.retry_after.is_none() || is_page)
+    }
+
+    pub(super) fn silence(self) -> Self {
+        Self { is_silence: true, ..self }
+    }
+
+    pub(super) fn of_page(status: StatusCode) -> Self {
+        let fault = Self::passing(
+            "the server sent an HTML page instead",
+            "check the registry's URL, and whether a proxy or a login page is in the way",
+        );
+        Self { status: Some(status), ..fault }
     }
 
     pub(super) fn of_status(response: &Response, sent: Option<&Credential>) -> Self {
@@ -86,16 +100,17 @@ impl Fault {
                 "set `http.client_cert` and `http.client_key`",
             );
         }
-        match proxy {
+        let fault = match proxy {
             Some(setting) => Self::passing(cause, format!("check the proxy set by {setting}")),
             None => Self::passing(cause, "check that this machine can reach that host"),
-        }
+        };
+        Self { is_silence: error.is_connect(), ..fault }
     }
 }
 
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {
-        Self { error, status: None, retry_after: None }
+        Self { error, status: None, retry_after: None, is_silence: false }
     }
 }
 

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use url::{Origin, Url};
+use url::{Host, Origin, Url};
 
-use super::{Login, RegistryUrl, UrlPrefix};
+use super::{HostGlob, Login, RegistryUrl, UrlPrefix};
 use crate::error::{Error, Kind, Result};
 
 /// A value in `.npmrc` or `.yarnrc`. Its fault matters only if it is used.
@@ -22,6 +22,8 @@ pub struct Logins {
     pub listed: Vec<ListedLogin>,
     /// The plain HTTP registries. A prefix with no scheme stands for no other plain HTTP URL.
     pub plain_origins: Vec<Origin>,
+    /// More hosts that may get a login over plain HTTP.
+    pub plain_hosts: Vec<HostGlob>,
 }
 
 #[derive(Clone)]
@@ -96,13 +98,25 @@ impl Logins {
     /// The login with the longest prefix of `url`. Failing that, `registry`'s serves its whole origin.
     pub fn find(&self, url: &Url, registry: Option<&Url>) -> Option<&Result<Login>> {
         let registry = registry.filter(|registry| registry.origin() == url.origin());
-        let is_secure = url.scheme() == "https" || self.plain_origins.contains(&url.origin());
+        let is_secure = self.is_safe_for(url);
         let best_for = |place: &Url| {
             self.best(url, |prefix| {
                 prefix.filter(|prefix| is_secure || prefix.names_its_scheme())?.depth_in(place)
             })
         };
         best_for(url).or_else(|| best_for(registry?))
+    }
+
+    fn is_safe_for(&self, url: &Url) -> bool {
+        let stays_here = match url.host() {
+            Some(Host::Ipv4(address)) => address.is_loopback(),
+            Some(Host::Ipv6(address)) => address.is_loopback(),
+            host => host == Some(Host::Domain("localhost")),
+        };
+        url.scheme() == "https"
+            || stays_here
+            || self.plain_origins.contains(&url.origin())
+            || self.plain_hosts.iter().any(|hosts| hosts.matches(url))
     }
 
     /// For a `url` on the default registry.

@@ -47,24 +47,49 @@ impl Operator {
         self.origins.contains(&url.origin())
     }
 
-    /// `offered` is the package manager's choice. The operator's own registry gets the operator's
-    /// credential all the same. Netrc names no port or scheme, so it serves only a registry or the
-    /// standard HTTPS port.
-    pub fn credential(
+    /// Every credential that fits `url`, the strongest first. `offered` are the package manager's.
+    pub fn credentials(
         &self,
         url: &Url,
         registry: Option<&Url>,
-        offered: Option<&Credential>,
-    ) -> Option<Credential> {
-        let offered = offered.filter(|credential| credential.is_for(url));
-        let projects = offered.filter(|credential| credential.owner != Owner::Home);
-        if let Some(bound) = self.keyring.bound_to(url).or(projects) {
-            return Some(bound.clone());
+        offered: &[Credential],
+    ) -> Vec<Credential> {
+        if let Some(bound) = self.keyring.bound_to(url) {
+            return vec![bound.clone()];
         }
+        let fitting = offered.iter().filter(|credential| credential.is_for(url)).cloned();
+        let (saved, mut credentials): (Vec<_>, Vec<_>) =
+            fitting.partition(|credential| credential.owner == Owner::Home);
+
+        // Netrc names no port or scheme, so it serves only a registry or the standard HTTPS port.
         let is_registry = registry.is_some_and(|registry| registry.origin() == url.origin());
         let is_secure = url.scheme() == "https" && (is_registry || url.port().is_none());
-        let netrc = if is_secure || self.named(url) { self.keyring.netrc_for(url) } else { None };
-        netrc.or_else(|| self.keyring.home_for(url, registry)).or_else(|| offered.cloned())
+        if is_secure || self.named(url) {
+            credentials.extend(self.keyring.netrc_for(url));
+        }
+        credentials.extend(self.keyring.home_for(url, registry));
+        credentials.extend(saved);
+        credentials
+    }
+
+    /// What to try in turn; `None` stands for no credential.
+    pub(super) fn attempts(
+        &self,
+        url: &Url,
+        credentials: Vec<Credential>,
+        rules: &ProjectRules,
+    ) -> Vec<Option<Credential>> {
+        let may_go_without = credentials.iter().all(|credential| credential.is_tentative);
+        let first_of_ours = credentials.iter().position(|one| one.owner != Owner::Project);
+        let mut attempts: Vec<_> = credentials.into_iter().map(Some).collect();
+        if may_go_without {
+            // Guarding a saved login would set aside a proxy that may be the only way there.
+            let guard_matters =
+                self.transport(url, rules, true) != self.transport(url, rules, false);
+            let place = first_of_ours.filter(|_| guard_matters && !self.named(url));
+            attempts.insert(place.unwrap_or(attempts.len()), None);
+        }
+        attempts
     }
 
     pub(super) fn allows(&self, url: &Url) -> bool {

@@ -1,7 +1,7 @@
 //! The logins that the operator's own npm and Yarn have saved. Nothing else in those files applies.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::environment::Environment;
 use super::input::read_operator_file;
@@ -25,16 +25,13 @@ pub fn read(environment: &Environment, source: &Path, named: &[&RegistryUrl]) ->
     for (name, value) in environment.all() {
         variables.push((name.to_string_lossy().into_owned(), value.to_string_lossy().into_owned()));
     }
-    let plain_origins = named.iter().map(|url| url.as_url().origin()).collect();
-    let logins = Logins { listed: Vec::new(), plain_origins };
-    let mut reader = Reader { variables: variables.into_iter().collect(), named, logins };
+    let variables = variables.into_iter().collect();
+    let mut reader = Reader { variables, named, logins: Logins::default() };
 
-    let npmrc_files = [
-        environment.path("NPM_CONFIG_USERCONFIG"),
-        environment.path("npm_config_userconfig"),
-        environment.in_home(".npmrc"),
-    ];
-    for path in npmrc_files.into_iter().flatten() {
+    // As in npm, the variable replaces the file in the home folder.
+    let userconfig = environment.get_in_any_case("NPM_CONFIG_USERCONFIG").map(PathBuf::from);
+    let userconfig = userconfig.filter(|path| !touches(path, source));
+    if let Some(path) = userconfig.or_else(|| environment.in_home(".npmrc")) {
         read_file(&path, source, |document| {
             reader.npmrc(document);
             Ok(())
@@ -94,26 +91,20 @@ impl Reader<'_> {
 
     fn npmrc(&mut self, document: &Document) {
         let mut settings = BTreeMap::new();
-        let pairs = ini::parse(&document.text);
-        for (raw_key, raw) in &pairs {
+        for (raw_key, raw) in &ini::parse(&document.text) {
             if let (Some(key), Some(text)) = (self.expand(raw_key), self.expand(raw)) {
                 let origin = format!("`{}` (line {})", document.name, document.line_of(raw_key));
                 settings.insert(key, NpmSetting { text: Ok(text), origin });
             }
         }
         let default = settings.get("registry").and_then(|setting| setting.registry().ok());
-        let default = default.map(|(url, _)| url);
-        // A login whose registry cannot be told must not go to another.
-        let is_lost = default.is_none() && pairs.contains_key("registry");
-
-        let Logins { listed, plain_origins } = Logins::of_npmrc(&settings);
+        let Logins { listed, plain_origins, .. } = Logins::of_npmrc(&settings);
         self.logins.plain_origins.extend(plain_origins);
         for ListedLogin { prefix, login, .. } in listed {
-            let Ok(login) = login else { continue };
-            match prefix {
-                Some(prefix) => self.add(Some(prefix), None, login),
-                None if is_lost => {}
-                None => self.add_for(default.as_ref(), None, &login),
+            // With no registry beside it, nothing tells whose a login is.
+            let beside = default.as_ref().map(|(url, _)| UrlPrefix::of(url.as_url()));
+            if let (Some(prefix), Ok(login)) = (prefix.or(beside), login) {
+                self.add(Some(prefix), None, login);
             }
         }
     }

@@ -62,15 +62,20 @@ impl OperatorNetwork {
             credentials.push(Credential::operators(login, url.as_url()));
         }
 
-        let home = home_logins::read(environment, source, &for_yarn);
+        let mut home = home_logins::read(environment, source, &for_yarn);
         let registries = for_yarn.into_iter().chain(&proxy).chain(&for_corepack);
-        let netrc = environment.path("NETRC").or_else(|| environment.in_home(".netrc"));
+        let origins: Vec<_> = registries.map(|url| url.as_url().origin()).collect();
         let plain_http = environment.get("YARN_UNSAFE_HTTP_WHITELIST").unwrap_or_default();
+        let plain_http: Vec<_> = plain_http.split(',').filter_map(HostGlob::parse).collect();
+        home.plain_origins.extend(origins.clone());
+        home.plain_hosts.clone_from(&plain_http);
+
+        let netrc = environment.path("NETRC").or_else(|| environment.in_home(".netrc"));
         let access = Operator {
-            origins: registries.map(|url| url.as_url().origin()).collect(),
+            origins,
             allowed_hosts: config.allowed_hosts.clone(),
             keyring: Keyring::new(credentials, netrc.as_deref(), home)?,
-            plain_http: plain_http.split(',').filter_map(HostGlob::parse).collect(),
+            plain_http,
             extra_roots: extra_roots(config, environment)?,
             identity: identity(config, environment)?,
             proxies: Proxies {

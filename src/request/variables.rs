@@ -96,8 +96,19 @@ impl BadExpansion {
     pub fn hint(&self) -> String {
         match self {
             Self::Unset(name) => format!(
+                "{}, or give it a default as in `${{{name}:-}}`",
+                self.hint_without_defaults()
+            ),
+            Self::TooDeep | Self::TooLong => self.hint_without_defaults(),
+        }
+    }
+
+    /// For a package manager that has no syntax for them.
+    pub fn hint_without_defaults(&self) -> String {
+        match self {
+            Self::Unset(name) => format!(
                 "the repository sees only the variables that you pass: set `{name}` and add \
-                 `--pass-env {name}`, or give it a default as in `${{{name}:-}}`"
+                 `--pass-env {name}`"
             ),
             Self::TooDeep | Self::TooLong => "write the value out".to_owned(),
         }

@@ -19,7 +19,7 @@ pub async fn from_registry(
     // Whoever configured npm is the operator, so its registry may be plain HTTP like theirs.
     let host = url.as_url().host_str().and_then(HostGlob::parse);
     let rules = ProjectRules { plain_http: host.into_iter().collect(), ..Default::default() };
-    let registry = Registry { url, credential: None, rules: Arc::new(rules) };
+    let registry = Registry { url, credentials: Vec::new(), rules: Arc::new(rules) };
 
     let toolchain = download(release, &registry, fetcher).await;
     toolchain.map_err(|error| error.context(format!("cannot download Yarn {}", release.version)))

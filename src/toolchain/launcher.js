@@ -23,7 +23,7 @@ function pinnedIn(folder) {
     // Yarn will say what is wrong with it.
   }
   const engine = [manifest.devEngines?.packageManager].flat().find((one) => one?.name === "yarn");
-  const yarnPath = /^yarnPath:.*yarn-(.*)\.c?js/m.exec(read(folder, ".yarnrc.yml"));
+  const yarnPath = /^yarnPath:.*yarn-(.*)\.c?js/m.exec(read(folder, process.env.YARN_RC_FILENAME ?? ".yarnrc.yml"));
   const pins = [/^yarn@(.*)/.exec(manifest.packageManager)?.[1], engine?.version, yarnPath?.[1]];
   return pins.map((pin) => /^\d+\.\d+\.\d+[\w.-]*/.exec(pin)?.[0]).find(Boolean);
 }

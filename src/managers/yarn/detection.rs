@@ -1,7 +1,7 @@
 //! Classic or Berry, and which release.
 
 use super::lockfile::RawLockfile;
-use super::pins::{self, Inherited, Pin, dev_engine, version_in_file_name};
+use super::pins::{self, Above, Inherited, Pin, dev_engine, version_in_file_name};
 use crate::error::{Error, Kind, Result};
 use crate::package::{Manifest, Range, Version};
 use crate::source::{InnerPath, Source};
@@ -47,8 +47,11 @@ pub fn detect(source: &Source, folder: &InnerPath, clues: &Clues) -> Result<Dete
     let by_path = clues.yarn_path.as_deref().and_then(version_in_file_name);
 
     let has_own = pins.first().is_some_and(|pin| pin.field == "packageManager");
-    let inherited = if has_own { None } else { pins::inherited(source, folder) };
-    let parents = inherited.as_ref().and_then(|inherited| inherited.pin.as_ref().ok());
+    let above = if has_own { Above::NoManifest } else { pins::above(source, folder) };
+    let parents = match &above {
+        Above::Pin(inherited) => inherited.pin.as_ref().ok(),
+        Above::NoManifest | Above::NoPin => None,
+    };
 
     let pinned = pins.first().map(|pin| &pin.version).or(by_path.as_ref());
     let lockfile_name = clues.lockfile_name_for(pinned.or(parents.map(|pin| &pin.version)));
@@ -67,16 +70,17 @@ pub fn detect(source: &Source, folder: &InnerPath, clues: &Clues) -> Result<Dete
         Some(pin) => pinned_generation(pin, &lockfile)?,
         None => inferred_generation(source, folder, &lockfile),
     };
-    let in_manifest = !pins.is_empty();
+    let has_pin = !pins.is_empty();
+    let in_manifest = has_pin && matches!(above, Above::NoManifest);
     // Classic follows `yarnPath` too, but a file of that name is no pin for a Classic lockfile.
     if let Some(version) = by_path
-        && (in_manifest || Generation::of(&version) == generation)
+        && (has_pin || Generation::of(&version) == generation)
     {
         pins.push(Pin { field: "yarnPath", version, hash: None });
     }
-    let starter = match inherited {
-        Some(inherited) => inherit(inherited, &mut pins, generation, folder),
-        None => None,
+    let starter = match above {
+        Above::Pin(inherited) => inherit(inherited, &mut pins, generation, folder),
+        Above::NoManifest | Above::NoPin => None,
     };
     let version = agreed_version(&pins, generation, folder)?;
     check_range(&manifest, &version, &path)?;

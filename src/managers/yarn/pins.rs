@@ -11,7 +11,6 @@ pub struct Pin {
     pub hash: Option<Integrity>,
 }
 
-/// What Corepack finds above a project whose own manifest has no `packageManager`.
 pub struct Inherited {
     pub manifest: InnerPath,
     /// An error if it pins something other than a release of Yarn.
@@ -24,19 +23,31 @@ impl Pin {
     }
 }
 
-/// From the nearest folder above `folder` that pins a package manager, within the source.
-pub fn inherited(source: &Source, folder: &InnerPath) -> Option<Inherited> {
-    for above in folder.lineage().into_iter().rev().skip(1) {
+/// What Corepack finds above a project whose own manifest has no `packageManager`, within the source.
+pub enum Above {
+    NoManifest,
+    /// Then Corepack does not see the project's own `devEngines` either.
+    NoPin,
+    Pin(Inherited),
+}
+
+/// The nearest `packageManager` counts, or else the topmost manifest's `devEngines`.
+pub fn above(source: &Source, folder: &InnerPath) -> Above {
+    let mut chosen = None;
+    for parent in folder.lineage().into_iter().rev().skip(1) {
         // It is not this project's manifest, and the build may not even have it.
-        let Ok(Some(manifest)) = Manifest::read(source, &above) else { continue };
-        let path = above.child("package.json");
-        if let Some(pin) =
-            of_manifest(&manifest, &path).map(|pins| pins.into_iter().next()).transpose()
-        {
-            return Some(Inherited { manifest: path, pin });
+        let Ok(Some(manifest)) = Manifest::read(source, &parent) else { continue };
+        let is_final = manifest.is_set("packageManager");
+        chosen = Some((parent.child("package.json"), manifest));
+        if is_final {
+            break;
         }
     }
-    None
+    let Some((path, manifest)) = chosen else { return Above::NoManifest };
+    match of_manifest(&manifest, &path).map(|pins| pins.into_iter().next()).transpose() {
+        Some(pin) => Above::Pin(Inherited { manifest: path, pin }),
+        None => Above::NoPin,
+    }
 }
 
 pub fn of_manifest(manifest: &Manifest, path: &InnerPath) -> Result<Vec<Pin>> {

@@ -42,3 +42,12 @@ pub fn stale_lockfile(lockfile: &InnerPath, reasons: Vec<String>) -> Error {
         .items(reasons)
         .hint("run `yarn install` and commit the lockfile")
 }
+
+/// Yarn fails on an unset variable even in a setting that it has no use for.
+pub fn warn_of_unset_variables(settings: Vec<String>) {
+    for setting in settings {
+        Warning::BuildVariableNeeded.emit(format!(
+            "{setting} uses a variable that was not passed; the build must set it, to any value"
+        ));
+    }
+}

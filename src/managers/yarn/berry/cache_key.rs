@@ -23,11 +23,17 @@ pub struct CacheKey {
 impl CacheKey {
     /// `custom` is Yarn 3's `cacheKeyOverride`.
     pub fn new(is_yarn_4: bool, compression: Compression, custom: Option<String>) -> Self {
-        let version = if is_yarn_4 { 10 } else { 8 };
-        let text = custom.unwrap_or_else(|| match compression {
+        match custom {
+            Some(text) => Self { is_yarn_4, compression, text },
+            None => Self::of_version(if is_yarn_4 { 10 } else { 8 }, is_yarn_4, compression),
+        }
+    }
+
+    pub fn of_version(version: u32, is_yarn_4: bool, compression: Compression) -> Self {
+        let text = match compression {
             Compression::Level(level) => format!("{version}c{level}"),
             Compression::Mixed => version.to_string(),
-        });
+        };
         Self { is_yarn_4, compression, text }
     }
 

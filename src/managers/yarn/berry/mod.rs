@@ -32,6 +32,7 @@ use self::platforms::Platforms;
 use self::policy::Local;
 use self::settings::{Options, Registries};
 use super::detection::Detected;
+use super::refusals;
 use crate::error::{Kind, Result};
 use crate::request::input::ProjectInput;
 use crate::request::{EngineChoice, Mode, Purpose, Request};
@@ -100,6 +101,7 @@ impl Project {
         )?;
         if job.purpose == Purpose::Build {
             zero_installs::refuse(source, &request.git, folder, &options).await?;
+            refusals::warn_of_unset_variables(settings.with_unset_variables());
         }
 
         if job.production {

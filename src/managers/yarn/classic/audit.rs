@@ -44,9 +44,9 @@ pub async fn if_hardened(
             check_selectors(entry, is_addressed, &resolutions, &mut audit.findings);
         if serves_registry_range && let Some(version) = Version::parse(&entry.version) {
             let url = settings.registries.of_scope(&entry.ident)?.unwrap_or(default.clone());
-            let credential =
-                settings.registries.credential(&entry.ident, url.as_url(), defaults)?;
-            let registry = Registry { url, credential, rules: settings.rules.clone() };
+            let credentials =
+                settings.registries.credentials(&entry.ident, url.as_url(), defaults)?;
+            let registry = Registry { url, credentials, rules: settings.rules.clone() };
             claims.push(Claim {
                 entry: id,
                 label: entry.label(),

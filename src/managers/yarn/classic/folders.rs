@@ -17,6 +17,7 @@ pub struct Folder {
     pub path: InnerPath,
     /// The name under which it was first asked for; `None` for the root and the workspaces.
     pub alias: Option<String>,
+    pub version: Option<Version>,
     pub dependencies: Vec<Dependency>,
 }
 
@@ -38,7 +39,6 @@ pub struct Workspace {
     pub folder: FolderId,
     /// How Yarn asks for it: by its name and its exact version.
     pub itself: Dependency,
-    version: Option<Version>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -94,15 +94,14 @@ impl<'a> Folders<'a> {
             findings.obstacle(format!("two workspaces are called `{name}`; rename one"));
         }
 
-        let version = Version::parse_loosely(written);
-        let range = version.as_ref().map_or(written.to_owned(), Version::to_string);
+        let range = version_of(&manifest).map_or(written.to_owned(), |version| version.to_string());
         let itself = Dependency { name: name.to_owned(), range, field: Field::Plain };
         let folder = if path == self.project {
             self.root
         } else {
             self.table.push(Folder::of_workspace(path, &manifest, self.project))
         };
-        self.workspaces.push(Workspace { folder, itself, version });
+        self.workspaces.push(Workspace { folder, itself });
         Ok(())
     }
 
@@ -114,7 +113,7 @@ impl<'a> Folders<'a> {
     pub fn workspace_for(&self, dependency: &Dependency) -> Option<FolderId> {
         let workspace = self.workspace(&dependency.name)?;
         let range = Range::parse_loosely(&dependency.range)?;
-        range.allows(workspace.version.as_ref()?).then_some(workspace.folder)
+        range.allows(self.table[workspace.folder].version.as_ref()?).then_some(workspace.folder)
     }
 
     /// The folder at `path`, which `dependency` names. `locked` is what the lockfile says that it
@@ -134,8 +133,9 @@ impl<'a> Folders<'a> {
         let is_read = usage == Usage::Copied || path != *self.project;
         let manifest = if is_read { Manifest::read(self.source, &path)? } else { None };
         let mut needs = Vec::new();
+        let version = manifest.as_ref().and_then(version_of);
         if let Some(manifest) = manifest {
-            if manifest.text("version").and_then(Version::parse_loosely).is_none() {
+            if version.is_none() {
                 let path = path.child("package.json");
                 findings.obstacle(format!("`{pattern}` has no valid `version`; give `{path}` one"));
             }
@@ -149,7 +149,8 @@ impl<'a> Folders<'a> {
         }
 
         let alias = Some(dependency.name.clone());
-        let id = self.table.push(Folder { path: path.clone(), alias, dependencies: needs });
+        let id =
+            self.table.push(Folder { path: path.clone(), alias, version, dependencies: needs });
         self.targets.insert((path, usage), id);
         Ok(id)
     }
@@ -158,8 +159,12 @@ impl<'a> Folders<'a> {
 impl Folder {
     fn of_workspace(path: &InnerPath, manifest: &Manifest, project: &InnerPath) -> Self {
         let dependencies = dependencies::of_manifest(manifest, path, project);
-        Self { path: path.clone(), alias: None, dependencies }
+        Self { path: path.clone(), alias: None, version: version_of(manifest), dependencies }
     }
+}
+
+fn version_of(manifest: &Manifest) -> Option<Version> {
+    Version::parse_loosely(manifest.text("version")?)
 }
 
 /// The nearest folder above that has workspaces, if `project` is one of them. For this alone, Yarn

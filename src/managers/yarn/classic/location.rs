@@ -27,17 +27,17 @@ impl Project {
             urls.push(locked);
         }
 
-        let mut credential = None;
+        let mut credentials = Vec::new();
         for url in &urls {
-            if credential.is_none() {
-                credential = registries.credential(&entry.ident, url, defaults)?;
+            if credentials.is_empty() {
+                credentials = registries.credentials(&entry.ident, url, defaults)?;
             }
         }
         // The lockfile's URL does not depend on the project's registry, so neither can a fault in it.
         let registry = scopes_own.or(registries.default().ok().flatten());
         Ok(Location {
             registry: registry.map(|url| url.as_url().clone()),
-            credential,
+            credentials,
             rules: self.settings.rules.clone(),
             urls,
         })
@@ -46,10 +46,12 @@ impl Project {
 
 fn in_mirror(mirror: &RegistryUrl, path: &RegistryPath, locked: &Url) -> Vec<Url> {
     let mut urls: Vec<_> = path.spellings.iter().map(|spelling| mirror.at(spelling)).collect();
-    // Then the lockfile knows this registry's layout better than any convention does.
-    if UrlPrefix::of(mirror.as_url()).depth_in(locked).is_some() {
+    // The lockfile knows this server's layout better than any convention does. Under another path,
+    // though, the operator may mean another repository on it.
+    if mirror.has_origin_of(locked) {
+        let is_under_it = UrlPrefix::of(mirror.as_url()).depth_in(locked).is_some();
         urls.retain(|url| url != locked);
-        urls.insert(0, locked.clone());
+        urls.insert(if is_under_it { 0 } else { urls.len() }, locked.clone());
     }
     urls
 }

@@ -27,9 +27,9 @@ use self::findings::cannot_install;
 use self::graph::{Graph, Node, Terms};
 use self::lockfile::{Entry, EntryId, Resolved};
 use self::remote::Remote;
-use self::settings::{Defaults, Settings};
+use self::settings::Settings;
 use super::detection::Detected;
-use super::refusals;
+use super::{pins, refusals};
 use crate::error::{Kind, Result};
 use crate::request::Request;
 use crate::request::input::ProjectInput;
@@ -79,10 +79,6 @@ impl Project {
         let project = Self { detected, lockfile, settings, graph, hardened: request.job.hardened };
 
         project.check_local_tarballs(source)?;
-        // Only for its refusal of a setting that a download needs, and that is at fault.
-        for wanted in project.wanted() {
-            project.locate(wanted, &Defaults::default())?;
-        }
         for flag in &project.settings.needing_network {
             let obstacle = format!("{flag} sends it to the network; remove that line");
             cannot_install(&project.detected.lockfile.path, &obstacle);
@@ -111,6 +107,19 @@ impl Project {
                 "{setting} would beat the variables that Yarn Classic and Berry can share"
             ))
             .hint("remove that setting, or fetch this project into an output of its own"))
+    }
+
+    /// Classic follows `yarnPath` too, from any `.yarnrc.yml` above it.
+    pub(super) fn warn_if_it_hands_over(&self, yarn_path: Option<&str>) {
+        if let Some(version) = yarn_path.and_then(pins::version_in_file_name)
+            && version.major() > 1
+        {
+            let obstacle = format!(
+                "`yarnPath` in `.yarnrc.yml` hands over to Yarn {version}; \
+                 set `YARN_IGNORE_PATH=1` in the build"
+            );
+            cannot_install(&self.detected.lockfile.path, &obstacle);
+        }
     }
 
     /// Whether Yarn would ask the registry for hashes, unless a variable stops it.

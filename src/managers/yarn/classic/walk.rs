@@ -14,10 +14,13 @@ use super::range::RangeKind;
 use super::resolutions::Paths;
 use super::resolver::{Node, Resolver, User};
 use crate::error::Result;
+use crate::package::Version;
 use crate::table::{Id, Table};
 
 /// Yarn enters an alias, a tag or a URL anew on every path, of which there can be no end.
 const MOST_VISITS: u32 = 16;
+/// How far up a path is searched for a circle, which bounds the work.
+const LONGEST_CIRCLES: usize = 64;
 /// Yarn's own has a random ending, so only a wildcard matches it.
 const AGGREGATOR: &str = "workspace-aggregator-0";
 
@@ -41,6 +44,8 @@ struct Request {
 }
 
 type RequestId = Id<Request>;
+/// A name and a version.
+type Release = (String, Version);
 
 enum Step {
     LookUp(RequestId),
@@ -69,6 +74,10 @@ struct Walk<'w, 'a> {
     now: u64,
     effort: u64,
     visits: BTreeMap<(Node, String), u32>,
+    /// The first pattern that led to each, below the direct dependencies that are finished.
+    entered: HashMap<Release, String>,
+    /// The same below the present one.
+    entering: Vec<(Release, String)>,
     /// Patterns that led to a package that was entered already. Yarn binds them at the end.
     repeats: Vec<(String, Node)>,
     /// Patterns with the pattern that replaces them, which was not bound yet.
@@ -87,6 +96,8 @@ pub fn walk(resolver: &mut Resolver<'_>, has_workspaces: bool, last: Field) -> R
         now: 0,
         effort: 0,
         visits: BTreeMap::new(),
+        entered: HashMap::new(),
+        entering: Vec::new(),
         repeats: Vec::new(),
         postponed: Vec::new(),
         walked: Walked::default(),
@@ -187,6 +198,9 @@ impl Walk<'_, '_> {
                 }
             }
         }
+        for (release, pattern) in self.entering.drain(..) {
+            self.entered.entry(release).or_insert(pattern);
+        }
         Ok(())
     }
 
@@ -200,22 +214,56 @@ impl Walk<'_, '_> {
     }
 
     fn enter(&mut self, id: RequestId, node: Node) -> Result<()> {
-        let dependency = &self.requests[id].dependency;
+        let Request { dependency, user, .. } = &self.requests[id];
         let pattern = dependency.pattern();
-        let is_recognised =
-            matches!(RangeKind::of(&dependency.range), RangeKind::Versions | RangeKind::Copy(_));
+        let kind = RangeKind::of(&dependency.range);
+        let release = self.resolver.version(node).map(|version| (dependency.name.clone(), version));
+        if kind == RangeKind::Versions
+            && let Some(namesake) = release.as_ref().and_then(|release| self.namesake(release))
+        {
+            self.repeats.push((pattern, namesake));
+            return Ok(());
+        }
+
+        let is_recognised = matches!(kind, RangeKind::Versions | RangeKind::Copy(_));
         let visits = self.visits.entry((node, dependency.name.clone())).or_default();
-        if *visits >= if is_recognised { 1 } else { MOST_VISITS } {
+        *visits += 1;
+        let visits = *visits;
+        if !is_recognised && (3..=MOST_VISITS).contains(&visits) && self.is_third_lap(id) {
+            self.resolver.endless(dependency, *user);
+        }
+        if visits > if is_recognised { 1 } else { MOST_VISITS } {
             self.repeats.push((pattern, node));
             return Ok(());
         }
-        *visits += 1;
+
         self.walked.nodes.insert(node);
+        self.entering.extend(release.map(|release| (release, pattern.clone())));
         self.walked.by_pattern.insert(pattern, node);
         for dependency in self.dependencies(node) {
             self.ask(Request { dependency, user: User::Package(node), parent: Some(id) })?;
         }
         Ok(())
+    }
+
+    /// Yarn takes a package of the same name and version in place of a new one, wherever it is from.
+    /// Only an earlier direct dependency's counts here: within one, the disk may change the order.
+    fn namesake(&self, release: &Release) -> Option<Node> {
+        let node = *self.walked.by_pattern.get(self.entered.get(release)?)?;
+        (self.resolver.version(node).as_ref() == Some(&release.1)).then_some(node)
+    }
+
+    /// A package that Yarn recognises would have ended the circle on the second.
+    fn is_third_lap(&self, id: RequestId) -> bool {
+        let request = &self.requests[id];
+        let pattern = request.dependency.pattern();
+        let circle = self.lineage(request).take(LONGEST_CIRCLES);
+        circle.filter(|above| above.dependency.pattern() == pattern).count() >= 3
+    }
+
+    /// From `request` up to the top.
+    fn lineage<'r>(&'r self, request: &'r Request) -> impl Iterator<Item = &'r Request> {
+        std::iter::successors(Some(request), |below| Some(&self.requests[below.parent?]))
     }
 
     /// The pattern that a resolution puts in place of the request's.
@@ -241,10 +289,8 @@ impl Walk<'_, '_> {
     /// The names from the top down, with a scope as a name of its own.
     fn path<'r>(&'r self, request: &'r Request) -> Vec<&'r str> {
         let mut names = Vec::new();
-        let mut next = Some(request);
-        while let Some(Request { dependency, parent, .. }) = next {
+        for Request { dependency, .. } in self.lineage(request) {
             names.extend(dependency.name.rsplit('/'));
-            next = parent.map(|parent| &self.requests[parent]);
         }
         names.reverse();
         names

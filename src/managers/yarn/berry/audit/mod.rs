@@ -5,7 +5,7 @@
 
 mod manifest;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use url::Url;
 
@@ -41,6 +41,14 @@ pub async fn if_hardened(
         return Ok(None);
     }
     let lockfile = &project.lockfile;
+    let platforms = &project.terms.platforms;
+    let elsewhere = lockfile.entries.values().filter(|entry| !platforms.require(entry));
+    let elsewhere: BTreeSet<_> = elsewhere.flat_map(|entry| &entry.descriptors).collect();
+    let is_for_other_platforms = |(name, range): (&String, &String)| {
+        // Yarn 3 writes the protocol only in keys.
+        ["", "npm:"].iter().any(|protocol| elsewhere.contains(&format!("{name}@{protocol}{range}")))
+    };
+
     let mut audit = Audit::new();
     let mut claims = Vec::new();
     for (id, entry) in lockfile.entries.rows() {
@@ -53,8 +61,8 @@ pub async fn if_hardened(
                 registry: project.registries.choose(ident, defaults)?.registry,
                 ident: ident.clone(),
                 version: version.clone(),
-                is_dispensable: !project.terms.platforms.require(entry)
-                    && entry.fields.get("dependencies").is_empty(),
+                is_dispensable: !platforms.require(entry)
+                    && entry.text_map("dependencies").iter().all(is_for_other_platforms),
             }),
             ReferenceKind::Jsr { .. } => check_jsr(id, lockfile, &mut audit.findings),
             _ => {}

@@ -85,7 +85,12 @@ impl Engine<'_> {
             }
             ReferenceKind::Tarball { url } => {
                 let rules = self.project.registries.rules.clone();
-                Ok(Location { urls: vec![url.clone()], registry: None, credential: None, rules })
+                Ok(Location {
+                    urls: vec![url.clone()],
+                    registry: None,
+                    credentials: Vec::new(),
+                    rules,
+                })
             }
             _ => Err(Kind::Unexpected.error("it is not a remote package")),
         }

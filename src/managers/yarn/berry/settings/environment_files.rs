@@ -4,13 +4,14 @@ use super::{Settings, list_items};
 use crate::error::Result;
 use crate::source::{InnerPath, Source};
 use crate::text::{Node, dotenv};
+use crate::warning::Warning;
 
 const SETTING: [&str; 1] = ["injectEnvironmentFiles"];
 /// Each may be as large as any file, and all may be the same one.
 const MOST_FILES: usize = 32;
 
 impl Settings {
-    /// A file that is missing is skipped even if Yarn requires it: the build may bring its own.
+    /// A file that is missing is no error even if Yarn requires it: the build may bring its own.
     pub(super) fn read_environment_files(
         &mut self,
         source: &Source,
@@ -41,7 +42,13 @@ impl Settings {
             if let Some(layer) =
                 layers.find(|layer| list_items(layer.plain().at(&SETTING)).contains(&raw))
             {
-                paths.push(InnerPath::root().child(&self.confine(source, layer, &SETTING, raw)?));
+                let path = InnerPath::root().child(&self.confine(source, layer, &SETTING, raw)?);
+                if !raw.ends_with('?') && !source.has(&path) {
+                    let setting = layer.describe(&SETTING);
+                    Warning::BuildVariableNeeded
+                        .emit(format!("{setting} names `{path}`, which the build must have"));
+                }
+                paths.push(path);
             }
         }
         // Yarn shrugs at an optional file that it cannot read.

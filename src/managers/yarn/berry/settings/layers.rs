@@ -7,7 +7,6 @@ use crate::error::Result;
 use crate::source::{InnerPath, Source};
 use crate::text::{Document, Node, classic, yaml};
 
-const FILE: &str = ".yarnrc.yml";
 /// Of these, Yarn 3 takes each entry from the nearest file that has it.
 const TABLES: [&str; 4] = ["networkSettings", "npmRegistries", "npmScopes", "packageExtensions"];
 
@@ -20,8 +19,8 @@ pub struct Layer {
 }
 
 impl Layer {
-    pub fn read(source: &Source, folder: InnerPath) -> Result<Option<Self>> {
-        let Some(document) = source.document(&folder.child(FILE))? else { return Ok(None) };
+    pub fn read(source: &Source, folder: InnerPath, name: &str) -> Result<Option<Self>> {
+        let Some(document) = source.document(&folder.child(name))? else { return Ok(None) };
         let parse = if classic::has_header(&document.text) { classic::parse } else { yaml::parse };
         let root = parse(&document, &source.limits)?;
         if !matches!(root, Node::Map(_) | Node::Empty) {

@@ -12,6 +12,7 @@ mod transport;
 
 pub use defaults::Defaults;
 pub use options::{AddedRange, Options};
+pub use overrides::CACHE_VERSION;
 pub use registries::{Choice, Registries};
 
 use self::layers::{Layer, merge, without_shadowed};
@@ -22,6 +23,8 @@ use crate::request::Request;
 use crate::request::variables::PassedVariables;
 use crate::source::{InnerPath, Source};
 use crate::text::Node;
+
+const FILE: &str = ".yarnrc.yml";
 
 #[derive(Clone)]
 pub struct Settings {
@@ -37,13 +40,17 @@ pub struct Settings {
 impl Settings {
     /// Until [`Self::for_release`], they are fit only for telling which release that is.
     pub fn read(source: &Source, project: &InnerPath, request: &Request) -> Result<Self> {
+        let mut overrides = overrides::read(&request.environment);
+        let other_file = overrides::other_file(&request.environment, source, project);
+        let name = other_file.as_ref().map_or(FILE, |one| one.value.as_str());
         let mut layers = Vec::new();
         for folder in project.lineage() {
-            layers.extend(Layer::read(source, folder)?);
+            layers.extend(Layer::read(source, folder, name)?);
         }
+        overrides.extend(other_file);
         let settings = Self {
             layers,
-            overrides: overrides::read(&request.environment),
+            overrides,
             merged: Node::Empty,
             is_yarn_4: true,
             variables: request.variables.clone(),
@@ -60,11 +67,32 @@ impl Settings {
         project: &InnerPath,
     ) -> Result<Self> {
         self.is_yarn_4 = yarn.major() >= 4;
+        self.overrides.retain(|one| one.suits(self.is_yarn_4));
         if self.is_yarn_4 {
-            self.overrides.retain(|one| !one.is_only_in_yarn_3());
             self.read_environment_files(source, project)?;
         }
         self.merged_anew().confined(source)
+    }
+
+    /// Names each setting whose variables cannot be expanded.
+    pub fn with_unset_variables(&self) -> Vec<String> {
+        const MOST: usize = 20;
+        let mut settings = Vec::new();
+        for (name, node) in self.merged.entries() {
+            if settings.len() < MOST && !self.can_expand(node) {
+                settings.push(self.describe(&[name]));
+            }
+        }
+        settings
+    }
+
+    fn can_expand(&self, node: &Node) -> bool {
+        match node {
+            Node::Empty => true,
+            Node::Text(raw) => self.variables.expand(raw).is_ok(),
+            Node::List(items) => items.iter().all(|item| self.can_expand(item)),
+            Node::Map(entries) => entries.values().all(|value| self.can_expand(value)),
+        }
     }
 
     fn merged_anew(mut self) -> Self {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Node, Settings};
+use super::{CACHE_VERSION, Node, Settings};
 use crate::error::{Kind, Result};
 use crate::managers::yarn::berry::cache_key::{CacheKey, Compression};
 use crate::package::Version;
@@ -173,6 +173,12 @@ fn cache_key(settings: &Settings, is_yarn_4: bool) -> Result<CacheKey> {
             Compression::Level(level)
         }
     };
+    if let Some(version) = settings.build_variables().get(CACHE_VERSION) {
+        let version = version
+            .parse()
+            .map_err(|_| settings.invalid(&["cacheVersionOverride"], "expected a number"))?;
+        return Ok(CacheKey::of_version(version, is_yarn_4, compression));
+    }
     let custom = settings.text(&["cacheKeyOverride"])?.filter(|_| !is_yarn_4);
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
     if custom.as_ref().is_some_and(|key| !key.chars().all(is_plain)) {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Settings;
 use crate::request::Environment;
+use crate::source::{InnerPath, Source};
 
 #[derive(Clone)]
 pub struct Override {
@@ -12,8 +13,12 @@ pub struct Override {
     pub value: String,
 }
 
+pub const CACHE_VERSION: &str = "YARN_CACHE_VERSION_OVERRIDE";
+const FILE_NAME: &str = "YARN_RC_FILENAME";
+
 /// The lockfile depends on these, so the build must set them too.
-const OF_THE_LOCKFILE: [(&str, &str); 5] = [
+const OF_THE_LOCKFILE: [(&str, &str); 6] = [
+    ("cacheVersionOverride", CACHE_VERSION),
     ("cacheKeyOverride", "YARN_CACHE_KEY_OVERRIDE"),
     ("compressionLevel", "YARN_COMPRESSION_LEVEL"),
     ("defaultLanguageName", "YARN_DEFAULT_LANGUAGE_NAME"),
@@ -41,9 +46,24 @@ pub fn read(environment: &Environment) -> Vec<Override> {
     overrides
 }
 
+/// The name that replaces `.yarnrc.yml`, if the project has such a file.
+pub fn other_file(
+    environment: &Environment,
+    source: &Source,
+    project: &InnerPath,
+) -> Option<Override> {
+    let name = environment.get_in_any_case(FILE_NAME)?;
+    let exists = project.lineage().iter().any(|folder| source.has(&folder.child(name)));
+    exists.then(|| Override { setting: "rcFilename", variable: FILE_NAME, value: name.to_owned() })
+}
+
 impl Override {
-    pub fn is_only_in_yarn_3(&self) -> bool {
-        matches!(self.setting, "cacheKeyOverride" | "lockfileFilename")
+    pub fn suits(&self, is_yarn_4: bool) -> bool {
+        match self.setting {
+            "cacheKeyOverride" | "lockfileFilename" => !is_yarn_4,
+            "cacheVersionOverride" => is_yarn_4,
+            _ => true,
+        }
     }
 }
 
@@ -51,7 +71,7 @@ impl Settings {
     pub(super) fn build_variables(&self) -> BTreeMap<&'static str, String> {
         let mut variables = BTreeMap::new();
         for Override { setting, variable, value } in &self.overrides {
-            if OF_THE_LOCKFILE.contains(&(setting, variable)) {
+            if OF_THE_LOCKFILE.contains(&(setting, variable)) || *variable == FILE_NAME {
                 variables.insert(*variable, self.variables.expand(value).unwrap_or(value.clone()));
             }
         }
@@ -60,9 +80,9 @@ impl Settings {
 
     pub(super) fn with_own_cache_key(&self) -> Self {
         let mut settings = self.clone();
-        settings
-            .overrides
-            .retain(|one| !matches!(one.setting, "cacheKeyOverride" | "compressionLevel"));
+        settings.overrides.retain(|one| {
+            !matches!(one.setting, "cacheKeyOverride" | "cacheVersionOverride" | "compressionLevel")
+        });
         settings.merged_anew()
     }
 }

@@ -11,8 +11,7 @@ use crate::warning::Warning;
 const TLS_PATHS: [&str; 4] =
     ["caFilePath", "httpsCaFilePath", "httpsCertFilePath", "httpsKeyFilePath"];
 
-const LISTS: [&str; 4] =
-    ["changesetIgnorePatterns", "immutablePatterns", "injectEnvironmentFiles", "pnpIgnorePatterns"];
+const LISTS: [&str; 3] = ["immutablePatterns", "injectEnvironmentFiles", "pnpIgnorePatterns"];
 
 const OTHER_PATHS: [&str; 13] = [
     "cacheFolder",

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use url::Url;
+
 use super::{Defaults, Settings, transport, under};
 use crate::error::Result;
 use crate::fetch::Registry;
@@ -92,7 +94,7 @@ impl Registries {
     /// Fails as [`Self::choose`] would, as far as that can be told without Yarn's defaults.
     pub fn vet(&self, ident: &Ident) -> Result<()> {
         if let Some(url) = self.of_scope(ident)?.as_ref().or(self.default.as_ref()) {
-            self.credential(ident, url, self.default.as_ref())?;
+            self.credentials(ident, url, self.default.as_ref())?;
         }
         Ok(())
     }
@@ -107,9 +109,9 @@ impl Registries {
             None => defaults.registry()?,
         };
         let url = own.as_ref().unwrap_or(default);
-        let credential = self.credential(ident, url, Some(default))?;
+        let credentials = self.credentials(ident, url, Some(default))?;
         Ok(Choice {
-            registry: Registry { url: url.clone(), credential, rules: self.rules.clone() },
+            registry: Registry { url: url.clone(), credentials, rules: self.rules.clone() },
             is_scopes_own: url != default,
             is_operators: own.is_none() && self.operator_chose_default,
         })
@@ -123,48 +125,60 @@ impl Registries {
         self.scope(ident).map_or(Ok(None), |scope| scope.url.clone())
     }
 
-    fn credential(
+    fn credentials(
         &self,
         ident: &Ident,
         registry: &RegistryUrl,
         default: Option<&RegistryUrl>,
-    ) -> Result<Option<Credential>> {
+    ) -> Result<Vec<Credential>> {
         let url = registry.as_url();
-        let is_default = default.is_some_and(|default| default.has_origin_of(url));
         let package = registry.at(&format!("/{ident}"));
-        let mut saved = None;
+        let is_default = default.is_some_and(|default| default.has_origin_of(url));
+        let mut credentials = Vec::new();
         if is_default && self.default.is_none() {
             if let Some(login) = &self.default_login {
-                return Ok(Some(Credential::operators(login.clone(), url)));
+                return Ok(vec![Credential::operators(login.clone(), url)]);
             }
-            let login = self.operator.keyring.home.find_unprefixed(&package);
-            saved =
-                login.cloned().and_then(Result::ok).map(|login| Credential::of_home(login, url));
+            if let Some(Ok(login)) = self.operator.keyring.home.find_unprefixed(&package)
+                && ident.scope().is_some()
+            {
+                credentials.push(Credential::of_home(login.clone(), url));
+            }
         }
+        match self.projects_credential(ident, url, is_default) {
+            Ok(projects) => credentials.extend(projects),
+            Err(_) if !self.operator.credentials(&package, Some(url), &credentials).is_empty() => {}
+            Err(fault) => return Err(fault),
+        }
+        Ok(credentials)
+    }
 
-        let listed = self.by_url.iter().find(|(prefix, _)| prefix.is(url));
-        let scopes_own =
-            self.scope(ident).map(|scope| &scope.auth).filter(|auth| auth.login.is_some());
-        let specific = scopes_own.or(listed.map(|(_, auth)| auth));
+    fn projects_credential(
+        &self,
+        ident: &Ident,
+        registry: &Url,
+        is_default: bool,
+    ) -> Result<Option<Credential>> {
+        let listed = self.by_url.iter().find(|(prefix, _)| prefix.is(registry));
+        let scopes_own = self.scope(ident).map(|scope| &scope.auth);
+        let specific =
+            scopes_own.filter(|auth| auth.login.is_some()).or(listed.map(|(_, auth)| auth));
         // The project's login is not for the registry that stands in for the project's.
         if specific.is_none() && is_default && self.replaces_projects {
-            return Ok(saved);
+            return Ok(None);
         }
         let auth = specific.unwrap_or(&self.top_level);
-        let Some(login) = auth.login.clone() else { return Ok(saved) };
+        let Some(login) = &auth.login else { return Ok(None) };
         if ident.scope().is_none() && !auth.always.clone()? {
-            return Ok(saved);
+            return Ok(None);
         }
-        match login {
-            // A scope's registry may well be public, and the top-level token unknown to it.
-            Ok(login) if specific.is_none() && !is_default => {
-                Ok(Some(Credential::projects(login, url).tentative()))
-            }
-            Ok(login) => Ok(Some(Credential::projects(login, url))),
-            Err(_) if saved.is_some() => Ok(saved),
-            Err(_) if self.operator.credential(&package, Some(url), None).is_some() => Ok(None),
-            Err(fault) => Err(fault),
-        }
+        let credential = Credential::projects(login.clone()?, registry);
+        // A scope's registry may well be public, and the top-level token unknown to it.
+        Ok(Some(if specific.is_none() && !is_default {
+            credential.tentative()
+        } else {
+            credential
+        }))
     }
 
     pub fn scope_servers(&self) -> impl Iterator<Item = (&str, &RegistryUrl)> {

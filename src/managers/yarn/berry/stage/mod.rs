@@ -20,6 +20,7 @@ use tokio::process::Command;
 
 use super::Project;
 use super::install::PLUGIN;
+use super::settings::CACHE_VERSION;
 use crate::error::{IoContext, Kind, Result};
 use crate::sandbox::Sandbox;
 use crate::scratch::Scratch;
@@ -68,6 +69,8 @@ pub struct Stage {
     scratch: Scratch,
     project: PathBuf,
     settings_name: String,
+    /// Yarn takes this from a variable alone.
+    cache_version: Option<String>,
 }
 
 impl Stage {
@@ -96,8 +99,9 @@ impl Stage {
 
         let copies = root.join("source");
         copies::copy(project, source, &copies)?;
+        let cache_version = project.options.build_variables.get(CACHE_VERSION).cloned();
         let project = copies.join(&project.detected.folder);
-        Ok(Self { scratch, project, settings_name })
+        Ok(Self { scratch, project, settings_name, cache_version })
     }
 
     /// The confined `yarn install`.
@@ -114,6 +118,9 @@ impl Stage {
             .current_dir(&self.project);
         yarn.env("HOME", root.join("home")).env("TMPDIR", root.join("tmp"));
         yarn.env("YARN_RC_FILENAME", &self.settings_name).env("YARN_IGNORE_PATH", "1");
+        if let Some(version) = &self.cache_version {
+            yarn.env(CACHE_VERSION, version);
+        }
         Ok(yarn)
     }
 }

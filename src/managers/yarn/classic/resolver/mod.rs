@@ -92,6 +92,13 @@ impl<'a> Resolver<'a> {
         }
     }
 
+    pub fn version(&self, node: Node) -> Option<Version> {
+        match node {
+            Node::Entry(id) => Version::parse(&self.lockfile.entries[id].version),
+            Node::Folder(id) => self.folders.table[id].version.clone(),
+        }
+    }
+
     /// Yarn does so when a resolution gives the pattern another tarball than its entry has.
     pub fn strike_unless_locked_to(&mut self, pattern: &str, node: Node) {
         let address = match node {

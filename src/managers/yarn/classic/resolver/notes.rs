@@ -60,6 +60,14 @@ impl Resolver<'_> {
         ));
     }
 
+    pub fn endless(&mut self, dependency: &Dependency, user: User) {
+        let subject = self.subject(dependency, user);
+        self.findings.obstacle(format!(
+            "{subject}, leads back to itself through aliases, tags, URLs or links alone, and Yarn \
+             never ends; put a plain version range somewhere in that circle"
+        ));
+    }
+
     pub(super) fn subject(&self, dependency: &Dependency, user: User) -> String {
         let manifest_of = |id: FolderId| self.folders.table[id].path.child("package.json");
         let user = match user {

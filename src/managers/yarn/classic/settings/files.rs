@@ -3,27 +3,25 @@
 use std::collections::BTreeMap;
 
 use crate::error::{Kind, Result};
+use crate::managers::yarn::refusals;
 use crate::net::NpmSetting;
 use crate::request::variables::PassedVariables;
 use crate::source::{InnerPath, Source};
 use crate::text::{Document, Node, classic, ini};
 
-/// They may also be written `--modules-folder`, `--install.modules-folder` or `//host/:cafile`.
-const PATHS: [&str; 18] = [
-    "cache",
+/// Those that Yarn's install follows. They may also be written `--modules-folder`,
+/// `--install.modules-folder` or `//host/:cafile`.
+const PATHS: [&str; 14] = [
     "cache-folder",
     "cafile",
     "certfile",
     "cwd",
     "global-folder",
-    "globalconfig",
     "keyfile",
     "link-folder",
     "modules-folder",
     "offline-cache-folder",
     "preferred-cache-folder",
-    "prefix",
-    "tmp",
     "use-yarnrc",
     "userconfig",
     "yarn-offline-mirror",
@@ -39,13 +37,20 @@ impl Values {
     /// Nearer files win. A flag for `yarn install` counts as the setting of its name, and beats it.
     pub fn read(source: &Source, project: &InnerPath, variables: &PassedVariables) -> Result<Self> {
         let mut values = read_files(source, project, ".npmrc", variables)?;
+        // Yarn expands every value of this file, and none of `.yarnrc`.
+        let unset = values.values().filter(|value| value.text.is_err());
+        refusals::warn_of_unset_variables(unset.map(|value| value.origin.clone()).collect());
+
         let mut flags = BTreeMap::new();
         for (key, value) in read_files(source, project, ".yarnrc", variables)? {
             let name = key.rsplit(':').next().unwrap_or_default();
             if let Some(flag) = key.strip_prefix("--") {
                 let flag =
                     flag.strip_prefix("install.").or(flag.strip_prefix("*.")).unwrap_or(flag);
-                flags.insert(flag.to_owned(), value);
+                // In Yarn, `false` takes back no flag.
+                if !value.text.as_ref().is_ok_and(|text| text == "false") {
+                    flags.insert(flag.to_owned(), value);
+                }
             } else if !NPMS_OWN.contains(&name) || !values.contains_key(&key) {
                 values.insert(key, value);
             }
@@ -116,7 +121,10 @@ fn pairs(name: &str, document: &Document, source: &Source) -> Result<BTreeMap<St
 
 fn expand(raw: &str, origin: &str, variables: &PassedVariables) -> Result<String> {
     variables.expand(raw).map_err(|cause| {
-        Kind::Rejected.error(format!("cannot expand {origin}")).hint(cause.hint()).cause(cause)
+        Kind::Rejected
+            .error(format!("cannot expand {origin}"))
+            .hint(cause.hint_without_defaults())
+            .cause(cause)
     })
 }
 

@@ -66,52 +66,50 @@ impl Registries {
     }
 
     /// For a request about the package `ident`.
-    pub fn credential(
+    pub fn credentials(
         &self,
         ident: &Ident,
         url: &Url,
         defaults: &Defaults,
-    ) -> Result<Option<Credential>> {
-        let is_on_default = defaults.yarn.as_ref().is_some_and(|yarn| yarn.has_origin_of(url));
-        let on_npms_host = defaults.on_npms_host(url);
-        let mut operators = None;
-        if is_on_default {
-            let home = &self.operator.keyring.home;
-            let saved = on_npms_host.as_ref().and_then(|url| home.find(url, None));
-            let saved = saved.or(home.find_unprefixed(url)).cloned().and_then(Result::ok);
-            operators = match &self.default_login {
-                Some(login) => Some(Credential::operators(login.clone(), url).tentative()),
-                None => saved.map(|login| Credential::of_home(login, url)),
-            };
-        }
-
+    ) -> Result<Vec<Credential>> {
         // The project's login is for the project's registry, not for one that stands in for it.
+        let scopes_own = self.of_scope(ident)?;
         let projects = self.projects.clone().and_then(Result::ok);
-        let registry = self.of_scope(ident)?.or(projects).or(self.operators.clone());
-        let registry = registry.or(defaults.yarn.clone());
-        let mut addresses = [Some(url), on_npms_host.as_ref()].into_iter().flatten();
-        let Some(login) = addresses.find_map(|address| self.login(address, registry.as_ref()))
-        else {
-            return Ok(operators);
+        let default = projects.or(self.operators.clone()).or(defaults.yarn.clone());
+        let registry = scopes_own.as_ref().or(default.as_ref());
+
+        let on_npms_host = defaults.on_npms_host(url);
+        let addresses: Vec<_> = [Some(url), on_npms_host.as_ref()].into_iter().flatten().collect();
+        let is_on = |registry: Option<&RegistryUrl>| {
+            registry.is_some_and(|one| addresses.iter().any(|address| one.has_origin_of(address)))
         };
-
-        let yarn_sends_it = self.always_auth || ident.scope().is_some();
-        let has_other = operators.is_some()
-            || self
-                .operator
-                .credential(url, registry.as_ref().map(RegistryUrl::as_url), None)
-                .is_some();
-        match login.clone() {
-            Ok(login) if yarn_sends_it => Ok(Some(Credential::projects(login, url))),
-            Ok(login) => Ok(Some(Credential::projects(login, url).tentative())),
-            Err(fault) if yarn_sends_it && !has_other => Err(fault),
-            Err(_) => Ok(operators),
+        let mut credentials = Vec::new();
+        if let Some(on_npms_host) = &on_npms_host {
+            if let Some(login) = self.default_login.clone().filter(|_| is_on(default.as_ref())) {
+                credentials.push(Credential::operators(login, url).tentative());
+            }
+            if let Some(Ok(login)) = self.operator.keyring.home.find(on_npms_host, None) {
+                credentials.push(Credential::of_home(login.clone(), url));
+            }
         }
-    }
 
-    fn login(&self, url: &Url, registry: Option<&RegistryUrl>) -> Option<&Result<Login>> {
-        let registry = registry.filter(|registry| registry.has_origin_of(url));
-        let prefixed = self.logins.find(url, registry.map(RegistryUrl::as_url));
-        prefixed.or_else(|| registry.and(self.logins.find_unprefixed(url)))
+        let registry_url = registry.map(RegistryUrl::as_url);
+        let prefixed = addresses.iter().find_map(|address| self.logins.find(address, registry_url));
+        let unprefixed = self.logins.find_unprefixed(url).filter(|_| is_on(registry));
+        // Yarn sends an unprefixed login to a scope's registry too, which may not know it.
+        let is_expected = (self.always_auth || ident.scope().is_some())
+            && (prefixed.is_some() || is_on(default.as_ref()));
+        match prefixed.or(unprefixed).cloned() {
+            Some(Ok(login)) if is_expected => credentials.push(Credential::projects(login, url)),
+            Some(Ok(login)) => credentials.push(Credential::projects(login, url).tentative()),
+            Some(Err(fault))
+                if is_expected
+                    && self.operator.credentials(url, registry_url, &credentials).is_empty() =>
+            {
+                return Err(fault);
+            }
+            Some(Err(_)) | None => {}
+        }
+        Ok(credentials)
     }
 }
