@@ -269,3 +269,14 @@ fn a_circle_that_yarn_never_leaves_is_warned_of() {
     let project = project.set("resolutions", json!({"loop/alias": "npm:loop@1.x"})).locked();
     project.fetch(&[]).succeeds().says(&["`alias@npm:leaf@1.0.0`", "never ends"]);
 }
+
+#[test]
+fn a_flat_install_that_would_ask_a_question_is_warned_of() {
+    let registry = registry();
+    registry.publish(Package::new("tagged", "1.0.0").needs("spare", "latest"));
+    let project = Project::new(CLASSIC, &registry).set("flat", json!(true));
+    let project = project.needs("spare", "1.0.0").needs("tagged", "1.0.0").locked();
+    assert_warned_rightly(&project, &["asks which `spare`"]);
+    let project = project.set("resolutions", json!({"spare": "1.0.0"}));
+    assert_eq!(project.fetch_and_require(&["spare"]), ["spare@1.0.0"]);
+}

@@ -72,6 +72,10 @@ impl Graph {
             edges(&resolver, &walked, Field::Development)
         };
 
+        if terms.is_flat {
+            check_flat(&mut resolver, detected, &walked, &roots, &edges);
+        }
+
         let Resolver { folders, findings, without_integrity, .. } = resolver;
         findings.report(&detected.lockfile.path)?;
         Ok(Self {
@@ -95,6 +99,29 @@ fn add_every_download(walked: &mut Walked, lockfile: &Lockfile) {
                 let pattern = format!("{}@{}", selector.name, selector.range);
                 walked.by_pattern.entry(pattern).or_insert(Node::Entry(id));
             }
+        }
+    }
+}
+
+/// Where a name has several copies, even of one version, Yarn asks the user unless `resolutions` tells.
+fn check_flat(
+    resolver: &mut Resolver<'_>,
+    detected: &Detected,
+    walked: &Walked,
+    roots: &[Node],
+    edges: &Edges,
+) {
+    let installed = reachable(roots, |node| edges[&node].iter().map(|edge| edge.target).collect());
+    let names: BTreeSet<_> =
+        installed.iter().flat_map(|node| &edges[node]).map(|edge| &edge.name).collect();
+    let choices = detected.manifest.text_map("resolutions");
+    for (name, copies) in walked.copies.iter().filter(|(name, _)| names.contains(name)) {
+        let mut versions = copies.values().filter_map(|node| resolver.version(*node));
+        let is_chosen = versions.any(|version| choices.get(name) == Some(&version.to_string()));
+        if copies.len() > 1 && !is_chosen {
+            resolver.findings.obstacle(format!(
+                "a flat install asks which `{name}` to keep; name its version in `resolutions`"
+            ));
         }
     }
 }

@@ -34,6 +34,8 @@ pub struct Walked {
     pub nodes: BTreeSet<Node>,
     /// What each pattern stands for in the end.
     pub by_pattern: HashMap<String, Node>,
+    /// For a flat install: by name, the patterns for which Yarn holds a package of their own.
+    pub copies: BTreeMap<String, BTreeMap<String, Node>>,
 }
 
 struct Request {
@@ -238,6 +240,10 @@ impl Walk<'_, '_> {
         }
 
         self.walked.nodes.insert(node);
+        if self.resolver.is_flat {
+            let copies = self.walked.copies.entry(dependency.name.clone()).or_default();
+            copies.insert(pattern.clone(), node);
+        }
         self.entering.extend(release.map(|release| (release, pattern.clone())));
         self.walked.by_pattern.insert(pattern, node);
         for dependency in self.dependencies(node) {
