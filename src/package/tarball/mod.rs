@@ -29,12 +29,14 @@ pub struct Tarball {
     loose_manifest: Option<Range<u64>>,
 }
 
+#[derive(Clone, Debug)]
 pub struct Member {
     /// Without its first folder, whatever that is called.
     pub path: String,
     pub kind: MemberKind,
 }
 
+#[derive(Clone, Debug)]
 pub enum MemberKind {
     Folder,
     File { bytes: Range<u64>, executable: bool },

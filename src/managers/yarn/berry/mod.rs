@@ -14,6 +14,8 @@ mod install;
 mod listing;
 pub mod locator;
 pub mod lockfile;
+#[allow(dead_code)]
+pub mod packer;
 mod places;
 mod platforms;
 mod policy;

@@ -1,0 +1,1 @@
+//! The packers against the real ones.

@@ -1,0 +1,226 @@
+//! `yarn pack` of Yarn 1: level by level, with folders, links and git's modes.
+//!
+//! All its rules form one set, in which any negation beats any other line.
+
+use std::collections::{HashSet, VecDeque};
+
+use super::budget::Budget;
+use super::glob::{self, Glob};
+use super::package::Package;
+use super::scripts::{self, Skipped};
+use super::tree::Tree;
+use super::workspaces::{Nesting, Project};
+use super::{Packing, paths};
+use crate::error::Result;
+use crate::package::tarball::{Member, MemberKind};
+
+const NEVER_ENTERED: [&str; 5] = [".git", "CVS", ".svn", ".hg", "node_modules"];
+const ALWAYS: &str = "!/{package.json,readme*,licen[cs]e*,changes*,changelog*,history*}";
+/// These apply only without `files`.
+const CLUTTER: [&str; 4] = [
+    "{.git,CVS,.svn,.hg,node_modules}",
+    "{yarn.lock,.npmrc,.yarnrc,.yarnrc.yml,.npmignore,.gitignore}",
+    "{npm-debug.log,yarn-error.log,.lock-wscript,.wafpickle-[0-9]}",
+    "{*.swp,._*,.DS_Store}",
+];
+/// What Berry writes when it switches a checkout to Classic. Their content depends on the day.
+const SWITCH_FILES: [&str; 2] = [".yarnrc.yml", ".yarn/releases/yarn-classic.cjs"];
+
+pub fn pack(tree: &mut Tree<'_>, root: Package, workspace: Option<&str>) -> Result<Packing> {
+    let project = Project::read(tree, root, Nesting::Ignored)?;
+    let package = project.select(workspace)?;
+    let root = project.root();
+
+    let mut skipped = Skipped::new(package);
+    skipped.add(package, &scripts::PACK);
+    skipped.add(root, &["prepublish", "prepare"]);
+    skipped.add_install(tree, &project);
+    skipped.add_bundled_dependencies();
+
+    hide_yarn_folder(tree, root)?;
+    link_bins(tree, &project);
+
+    let found = tree.walk(&package.folder, |name| NEVER_ENTERED.contains(&name));
+    let rules = Rules::read(tree, package, &found)?;
+    let kept = rules.kept(&found, &tree.budget)?;
+    if package.folder == root.folder && rules.keep_switch_files(&tree.budget)? {
+        skipped.add_step("`yarn set version classic`, whose files this package takes in".into());
+    }
+
+    let members = level_by_level(tree, package, &kept);
+    Ok(Packing { candidates: vec![members], skipped_scripts: skipped.finish() })
+}
+
+/// Berry appends this line even to a last line without an end. From then on the root has an
+/// `.npmignore`, so its `.gitignore` does not count.
+fn hide_yarn_folder(tree: &mut Tree<'_>, root: &Package) -> Result<()> {
+    let path = root.path(".npmignore");
+    let mut content = tree.bytes(&path, tree.limits.file_size)?.unwrap_or_default();
+    content.extend(b"/.yarn\n");
+    tree.write(&path, &content)
+}
+
+/// The install makes every workspace's commands executable.
+fn link_bins(tree: &mut Tree<'_>, project: &Project) {
+    for workspace in project.workspaces() {
+        let bin = workspace.manifest.get("bin");
+        for path in bin.text_entries().map(|(_, path)| path).chain(bin.text()) {
+            tree.make_executable(&workspace.path(path));
+        }
+    }
+}
+
+fn level_by_level(tree: &Tree<'_>, package: &Package, kept: &HashSet<&str>) -> Vec<Member> {
+    let mut members = Vec::new();
+    let mut folders = VecDeque::from([String::new()]);
+    while let Some(folder) = folders.pop_front() {
+        let mut entries: Vec<_> = tree.entries(&package.path(&folder)).collect();
+        entries.sort_by(|(left, _), (right, _)| paths::compare(left, right));
+        for (name, kind) in entries {
+            let path = paths::join(&folder, name);
+            if !kept.contains(path.as_str()) {
+                continue;
+            }
+            if matches!(kind, MemberKind::Folder) {
+                folders.push_back(path.clone());
+            }
+            members.push(Member { path, kind: kind.clone() });
+        }
+    }
+    members
+}
+
+struct Rules(Vec<Source>);
+
+/// The lines of one file.
+struct Source {
+    folder: String,
+    /// Only the root's own lines also match a path's last name.
+    matches_names: bool,
+    rules: Vec<Rule>,
+}
+
+struct Rule {
+    glob: Glob,
+    keeps: bool,
+    /// Lines are tried on every path of the package, where `.*` matches `..`.
+    reaches_out: bool,
+}
+
+impl Rules {
+    fn read(tree: &Tree<'_>, package: &Package, found: &[String]) -> Result<Self> {
+        let budget = &tree.budget;
+        let mut fixed = vec![ALWAYS.to_owned()];
+        if let Some(main) = package.manifest.get("main").text() {
+            fixed.push(format!("!/{main}"));
+        }
+        let mut sources = Vec::new();
+        match package.manifest.get("files").texts() {
+            Some(files) => sources.push(Source::of_files(&files, budget)),
+            None => fixed.extend(CLUTTER.map(str::to_owned)),
+        }
+        sources.push(Source::new("", fixed.iter().map(String::as_str), budget));
+
+        for path in found {
+            let (folder, name) = paths::split(path);
+            let has = |other| tree.has(&package.path(folder), other);
+            let counts = match name {
+                ".yarnignore" | ".npmignore" => true,
+                ".gitignore" => !has(".yarnignore") && !has(".npmignore"),
+                _ => false,
+            };
+            if counts && let Some(text) = tree.text(&package.folder, path)? {
+                sources.push(Source::new(folder, text.lines(), budget));
+            }
+        }
+        Ok(Self(sources))
+    }
+
+    /// The paths that are packed, with their folders. `found` has each folder before its content.
+    fn kept<'a>(&self, found: &'a [String], budget: &Budget) -> Result<HashSet<&'a str>> {
+        let mut kept = HashSet::new();
+        // Folders that a line ignores, or that lie below one.
+        let mut shaded = HashSet::new();
+        for path in found {
+            let verdict = self.keeps(path, budget);
+            budget.check()?;
+            let is_shaded = shaded.contains(paths::split(path).0);
+            if is_shaded || verdict == Some(false) {
+                shaded.insert(path.as_str());
+            }
+            if verdict.unwrap_or(!is_shaded) {
+                let mut path = path.as_str();
+                while !path.is_empty() && kept.insert(path) {
+                    path = paths::split(path).0;
+                }
+            }
+        }
+        Ok(kept)
+    }
+
+    fn keep_switch_files(&self, budget: &Budget) -> Result<bool> {
+        let [settings, release] = SWITCH_FILES;
+        let found = [settings, ".yarn", ".yarn/releases", release].map(str::to_owned);
+        Ok(!self.kept(&found, budget)?.is_empty())
+    }
+
+    /// `None` if no line matches.
+    fn keeps(&self, path: &str, budget: &Budget) -> Option<bool> {
+        let mut verdict = None;
+        for source in self.0.iter().take_while(|_| budget.spend(1)) {
+            let is_inside = path == source.folder || paths::below(&source.folder, path).is_some();
+            let mut rules =
+                source.rules.iter().filter(|rule| is_inside || rule.reaches_out).peekable();
+            budget.spend(source.rules.len() / 8);
+            if rules.peek().is_none() {
+                continue;
+            }
+
+            let rooted = format!("/{}", paths::relative(&source.folder, path).to_lowercase());
+            budget.spend(rooted.len() / 4);
+            let forms = [&rooted, &rooted[1..], paths::split(&rooted).1];
+            let forms = &forms[..if source.matches_names { 3 } else { 2 }];
+            for rule in rules {
+                if forms.iter().any(|form| rule.glob.matches(form, budget)) {
+                    if rule.keeps {
+                        return Some(true);
+                    }
+                    verdict = Some(false);
+                }
+            }
+        }
+        verdict
+    }
+}
+
+impl Source {
+    fn new<'a>(folder: &str, lines: impl Iterator<Item = &'a str>, budget: &Budget) -> Self {
+        let mut rules = Vec::new();
+        for line in lines.take_while(|_| budget.spend(1)) {
+            let negated = line.strip_prefix('!');
+            let pattern = negated.unwrap_or(line);
+            let pattern = glob::trim(pattern.strip_suffix('/').unwrap_or(pattern));
+            if line.starts_with('#') || glob::trim(line).is_empty() || line == "!" {
+                continue;
+            }
+            let unrooted = pattern.trim_start_matches('/');
+            rules.push(Rule {
+                glob: Glob::for_classic(pattern, budget),
+                keeps: negated.is_some(),
+                reaches_out: ["..", ".*", "!"].iter().any(|start| unrooted.starts_with(start)),
+            });
+        }
+        Self { folder: folder.to_owned(), matches_names: folder.is_empty(), rules }
+    }
+
+    /// An entry that starts with `!` so becomes a line that keeps all that it does not match.
+    fn of_files(files: &[&str], budget: &Budget) -> Self {
+        let mut lines = vec!["*".to_owned()];
+        for entry in files {
+            let slash = if entry.starts_with('/') { "/" } else { "" };
+            lines.push(format!("!{entry}"));
+            lines.push(format!("!{slash}{}", paths::normalize(&format!("{entry}/**"))));
+        }
+        Self { matches_names: false, ..Self::new("", lines.iter().map(String::as_str), budget) }
+    }
+}

@@ -1,0 +1,83 @@
+//! Writes out `{a,b}` and `{1..3}`. Unlike in `package::glob`, `{a}` and `\{` stay as they are.
+
+use std::ops::Range;
+
+use crate::managers::yarn::berry::packer::budget::Budget;
+
+/// What a parsed glob takes in memory even if it is short, in bytes of its text.
+const OVERHEAD: usize = 16;
+/// A longer sequence is left as text.
+const LONGEST_SEQUENCE: u32 = 1000;
+
+/// Gives nothing once the budget is spent.
+pub fn expand(glob: &str, budget: &Budget) -> Vec<String> {
+    let mut done = Vec::new();
+    let mut pending = vec![glob.to_owned()];
+    while let Some(text) = pending.pop() {
+        if !budget.keep(text.len() + OVERHEAD) {
+            return Vec::new();
+        }
+        let Some(Braces { span, choices }) = Braces::first(&text) else {
+            done.push(text);
+            continue;
+        };
+        if !budget.keep(choices.len().saturating_mul(text.len())) {
+            return Vec::new();
+        }
+        for choice in choices {
+            pending.push(format!("{}{choice}{}", &text[..span.start], &text[span.end..]));
+        }
+    }
+    done
+}
+
+struct Braces {
+    span: Range<usize>,
+    choices: Vec<String>,
+}
+
+impl Braces {
+    /// The first pair to close that offers a choice.
+    fn first(text: &str) -> Option<Self> {
+        // For each open brace: its own position, then those of its commas.
+        let mut open: Vec<Vec<usize>> = Vec::new();
+        let mut characters = text.char_indices();
+        while let Some((at, character)) = characters.next() {
+            match (character, open.last_mut()) {
+                ('\\', _) => drop(characters.next()),
+                ('{', _) => open.push(vec![at]),
+                (',', Some(marks)) => marks.push(at),
+                ('}', Some(marks)) => {
+                    marks.push(at);
+                    let pieces = marks.windows(2).map(|pair| &text[pair[0] + 1..pair[1]]);
+                    let choices = match pieces.collect::<Vec<_>>()[..] {
+                        [only] => sequence(only),
+                        ref several => Some(several.iter().map(|&text| text.to_owned()).collect()),
+                    };
+                    if let Some(choices) = choices {
+                        return Some(Self { span: marks[0]..at + 1, choices });
+                    }
+                    open.pop();
+                }
+                _ => {}
+            }
+        }
+        None
+    }
+}
+
+/// `1..3` or `a..c`
+fn sequence(text: &str) -> Option<Vec<String>> {
+    if text.len() > 24 {
+        return None;
+    }
+    let (first, last) = text.split_once("..")?;
+    if let (Ok(from), Ok(to)) = (first.parse::<u32>(), last.parse::<u32>()) {
+        let numbers = from.min(to)..=from.max(to);
+        let is_short = from.abs_diff(to) < LONGEST_SEQUENCE;
+        return is_short.then(|| numbers.map(|number| number.to_string()).collect());
+    }
+    let letter = |text: &str| text.parse::<char>().ok().filter(char::is_ascii_alphabetic);
+    let (from, to) = (letter(first)?, letter(last)?);
+    Some((from.min(to)..=from.max(to)).map(String::from).collect())
+}

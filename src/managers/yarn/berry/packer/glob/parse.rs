@@ -1,0 +1,265 @@
+//! The syntax of a glob without braces, and where the three libraries read it differently.
+
+use std::ops::RangeInclusive;
+
+use super::pattern::{Class, Pattern, Token};
+
+/// Parsing and matching recurse for each group, so any further ones are read as text.
+const MOST_GROUPS: usize = 32;
+/// How far to look for the end of a class.
+const LONGEST_CLASS: usize = 256;
+const NAMED_CLASSES: [(&str, &[RangeInclusive<char>]); 7] = [
+    ("[:alnum:]", &['a'..='z', '0'..='9']),
+    ("[:alpha:]", &['a'..='z']),
+    ("[:digit:]", &['0'..='9']),
+    ("[:lower:]", &['a'..='z']),
+    ("[:space:]", &['\t'..='\r', ' '..=' ']),
+    ("[:upper:]", &['a'..='z']),
+    ("[:xdigit:]", &['a'..='f', '0'..='9']),
+];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    /// picomatch 2
+    Berry,
+    /// micromatch 2
+    Classic,
+    /// minimatch, which splits at slashes first.
+    Npm,
+}
+
+pub fn parse(glob: &str, dialect: Dialect) -> Pattern {
+    Parser { glob, at: 0, dialect, groups: 0 }.sequence(glob.len(), false)
+}
+
+struct Parser<'a> {
+    glob: &'a str,
+    at: usize,
+    dialect: Dialect,
+    groups: usize,
+}
+
+impl<'a> Parser<'a> {
+    /// Reads up to `end`, or inside a group up to the next `|`.
+    fn sequence(&mut self, end: usize, in_group: bool) -> Pattern {
+        let mut tokens = Vec::new();
+        while let Some(character) = self.rest(end).chars().next() {
+            if in_group && character == '|' {
+                break;
+            }
+            let is_special = self.group(&mut tokens, end)
+                || self.whole_globstar(&mut tokens, end)
+                || self.class(&mut tokens, end);
+            if !is_special {
+                self.single(&mut tokens, character, end);
+            }
+        }
+        Pattern(tokens)
+    }
+
+    fn rest(&self, end: usize) -> &'a str {
+        self.glob.get(self.at..end).unwrap_or_default()
+    }
+
+    fn single(&mut self, tokens: &mut Vec<Token>, character: char, end: usize) {
+        let before = &self.glob[..self.at];
+        self.at += character.len_utf8();
+        let after = self.rest(end);
+        let is_classic = self.dialect == Dialect::Classic;
+        match character {
+            '\\' => {
+                let escaped = after.chars().next();
+                self.at += escaped.map_or(0, char::len_utf8);
+                push_text(tokens, escaped.unwrap_or('\\'));
+            }
+            '*' => {
+                if before.is_empty() || before.ends_with('/') {
+                    tokens.push(Token::NotAtEnd);
+                }
+                let is_double = after.starts_with('*') && !after.starts_with("*(");
+                self.at += usize::from(is_double);
+                let crosses = is_double && is_classic && (self.glob == "**" || self.has_slash());
+                tokens.push(if crosses { Token::AnyPath } else { Token::Star });
+            }
+            // Classic's library leaves this `?` in its regular expression.
+            '?' if is_classic && after.starts_with('.') => make_last_optional(tokens),
+            '?' => tokens.push(Token::One(Class::ANY)),
+            // It also fails to escape the dot of `./*`, so that matches no usual path.
+            '.' if is_classic
+                && before.is_empty()
+                && after.starts_with('/')
+                && after.contains('*') =>
+            {
+                tokens.push(Token::One(Class::ANY));
+            }
+            _ => push_text(tokens, character),
+        }
+    }
+
+    /// Looks only nearby, to keep parsing linear.
+    fn has_slash(&self) -> bool {
+        self.glob.bytes().take(LONGEST_CLASS).any(|byte| byte == b'/')
+    }
+
+    /// A `**` between slashes or ends, with the slashes that it may absorb.
+    fn whole_globstar(&mut self, tokens: &mut Vec<Token>, end: usize) -> bool {
+        let is_berry = self.dialect == Dialect::Berry;
+        let is_first = self.at == 0;
+        let rest = self.rest(end);
+        if is_berry && self.glob == "**" {
+            tokens.push(Token::AnyPath);
+            self.at = end;
+            return true;
+        }
+        if is_first && let Some(after) = rest.strip_prefix("**/") {
+            tokens.push(optional(vec![Token::AnyPath, Token::Text("/".into())]));
+            self.at = end - after.len();
+            return true;
+        }
+
+        let mut after = rest;
+        while let Some(more) = after.strip_prefix("/**")
+            && (more.is_empty() || more.starts_with('/'))
+        {
+            after = more;
+        }
+        if after.len() == rest.len() {
+            return false;
+        }
+        let may_be_absent = if after.is_empty() {
+            is_berry && !is_first && !self.glob[..self.at].ends_with('*')
+        } else {
+            // For Berry, `/**/a` needs a folder in between, though `/b/**/a` does not.
+            !(is_berry && is_first)
+        };
+        let below = vec![Token::Text("/".into()), Token::AnyPath];
+        tokens.extend(if may_be_absent { vec![optional(below)] } else { below });
+        self.at = end - after.len();
+        true
+    }
+
+    /// `+(a|b)` and its like.
+    fn group(&mut self, tokens: &mut Vec<Token>, end: usize) -> bool {
+        let (sign, opening) = match self.rest(end).as_bytes() {
+            [sign @ (b'@' | b'?' | b'+' | b'*' | b'!'), b'(', ..] => (*sign, 2),
+            [b'(', ..] if self.dialect != Dialect::Npm => (b'@', 1),
+            _ => return false,
+        };
+        self.groups += 1;
+        if self.groups > MOST_GROUPS {
+            return false;
+        }
+        let start = self.at + opening;
+        let Some(close) = closing_parenthesis(&self.glob[start..end]) else { return false };
+        let close = start + close;
+
+        let mut choices = Vec::new();
+        self.at = start;
+        while self.at <= close {
+            choices.push(self.sequence(close, true));
+            self.at += 1;
+        }
+        if sign == b'!' {
+            let after = self.rest(end);
+            let is_extension =
+                after.strip_prefix('.').is_some_and(|rest| !rest.contains(['.', '/']));
+            let to_end = match self.dialect {
+                Dialect::Npm => true,
+                Dialect::Berry => {
+                    after.is_empty() || (is_extension && self.glob[start..close].contains('*'))
+                }
+                Dialect::Classic => false,
+            };
+            tokens.extend([Token::Unless { choices, to_end }, Token::Star]);
+        } else {
+            let optional = matches!(sign, b'?' | b'*');
+            tokens.push(Token::Group { choices, optional, repeats: matches!(sign, b'+' | b'*') });
+        }
+        true
+    }
+
+    /// `[a-z]`
+    fn class(&mut self, tokens: &mut Vec<Token>, end: usize) -> bool {
+        let whole = self.rest(end);
+        let Some(inside) = whole.strip_prefix('[') else { return false };
+        let signs: &[char] = if self.dialect == Dialect::Berry { &['^'] } else { &['^', '!'] };
+        let unsigned = inside.strip_prefix(signs);
+        let Some((ranges, after)) = class_ranges(unsigned.unwrap_or(inside)) else { return false };
+
+        let written = &whole[..whole.len() - after.len()];
+        let one = Token::One(Class { negated: unsigned.is_some(), ranges });
+        self.at += written.len();
+        // Berry also takes `[id]` for a name with brackets.
+        if self.dialect == Dialect::Berry && !written.contains(['-', '^', '.', '*']) {
+            let choices = vec![Pattern(vec![Token::Text(written.to_owned())]), Pattern(vec![one])];
+            tokens.push(Token::Group { choices, optional: false, repeats: false });
+        } else {
+            tokens.push(one);
+        }
+        true
+    }
+}
+
+/// The members of a class, and what follows its `]`.
+fn class_ranges(mut rest: &str) -> Option<(Vec<RangeInclusive<char>>, &str)> {
+    let mut ranges = Vec::new();
+    while ranges.len() < LONGEST_CLASS {
+        if let Some(after) = rest.strip_prefix(']').filter(|_| !ranges.is_empty()) {
+            return Some((ranges, after));
+        }
+        if let Some((name, named)) = NAMED_CLASSES.iter().find(|(name, _)| rest.starts_with(name)) {
+            ranges.extend_from_slice(named);
+            rest = &rest[name.len()..];
+            continue;
+        }
+        let first = take_character(&mut rest)?;
+        let mut last = first;
+        if let Some(after) = rest.strip_prefix('-').filter(|after| !after.starts_with(']')) {
+            rest = after;
+            last = take_character(&mut rest)?;
+        }
+        ranges.push(first..=last);
+    }
+    None
+}
+
+fn take_character(text: &mut &str) -> Option<char> {
+    let mut characters = text.strip_prefix('\\').unwrap_or(text).chars();
+    let character = characters.next()?;
+    *text = characters.as_str();
+    Some(character)
+}
+
+fn closing_parenthesis(text: &str) -> Option<usize> {
+    let mut depth = 0_usize;
+    let mut characters = text.char_indices();
+    while let Some((at, character)) = characters.next() {
+        match character {
+            '\\' => drop(characters.next()),
+            '(' => depth += 1,
+            ')' if depth == 0 => return Some(at),
+            ')' => depth -= 1,
+            _ => {}
+        }
+    }
+    None
+}
+
+fn push_text(tokens: &mut Vec<Token>, character: char) {
+    match tokens.last_mut() {
+        Some(Token::Text(text)) => text.push(character),
+        _ => tokens.push(Token::Text(character.into())),
+    }
+}
+
+fn make_last_optional(tokens: &mut Vec<Token>) {
+    if let Some(Token::Text(text)) = tokens.last_mut()
+        && let Some(last) = text.pop()
+    {
+        tokens.push(optional(vec![Token::Text(last.into())]));
+    }
+}
+
+fn optional(tokens: Vec<Token>) -> Token {
+    Token::Group { choices: vec![Pattern(tokens)], optional: true, repeats: false }
+}

@@ -1,0 +1,52 @@
+//! A package's commands, as npm finds and links them.
+
+use std::collections::{BTreeMap, HashSet};
+
+use crate::error::Result;
+use crate::managers::yarn::berry::packer::package::Package;
+use crate::managers::yarn::berry::packer::paths;
+use crate::managers::yarn::berry::packer::tree::Tree;
+use crate::managers::yarn::berry::packer::workspaces::Project;
+
+/// The paths of the commands, from `bin` or else from `directories.bin`.
+pub fn of(tree: &Tree<'_>, package: &Package) -> Vec<String> {
+    by_name(tree, package).into_values().collect()
+}
+
+/// The same from `bin` alone.
+pub fn declared(package: &Package) -> BTreeMap<String, String> {
+    let bin = package.manifest.get("bin");
+    let listed = bin.texts().unwrap_or_default().into_iter().map(|path| (path, path));
+    let all = bin.text_entries().chain(package.name().zip(bin.text())).chain(listed);
+    let cleaned = all.map(|(name, path)| (paths::split(&clean(name)).1.to_owned(), clean(path)));
+    cleaned.filter(|(name, path)| !name.is_empty() && !path.is_empty()).collect()
+}
+
+/// The install makes the workspaces' commands executable: of two with one name, the first.
+pub fn link(tree: &mut Tree<'_>, project: &Project) -> Result<()> {
+    let mut taken = HashSet::new();
+    for workspace in project.workspaces() {
+        for (name, path) in by_name(tree, workspace) {
+            let path = workspace.path(&path);
+            if tree.follow(&path).is_some() && taken.insert(name) {
+                tree.make_executable(&path);
+            }
+        }
+        tree.budget.check()?;
+    }
+    Ok(())
+}
+
+fn by_name(tree: &Tree<'_>, package: &Package) -> BTreeMap<String, String> {
+    let folder = package.manifest.get("directories").get("bin").text();
+    let folder = folder.filter(|text| !text.is_empty() && !package.manifest.get("bin").is_truthy());
+    let Some(folder) = folder.map(clean) else { return declared(package) };
+
+    let found = tree.walk(&package.path(&folder), |name| name.starts_with('.'));
+    let named = |path: &String| (paths::split(path).1.to_owned(), paths::join(&folder, path));
+    found.iter().map(named).collect()
+}
+
+fn clean(path: &str) -> String {
+    paths::confine(&path.replace(['\\', ':'], "/"))
+}

@@ -1,0 +1,198 @@
+//! Which files npm 9 and later pack.
+
+use super::rules::{self, CLUTTER, Role, Rules, Subject};
+use crate::error::Result;
+use crate::managers::yarn::berry::packer::json::Json;
+use crate::managers::yarn::berry::packer::package::{MANIFEST, Package};
+use crate::managers::yarn::berry::packer::paths;
+use crate::managers::yarn::berry::packer::tree::Tree;
+use crate::package::tarball::MemberKind;
+
+const ALWAYS: [&str; 2] = ["!/package.json", "!/{readme,copying,license,licence}{,.*[^~$]}"];
+const NEVER: [&str; 2] =
+    [".npmrc", "/{.git,node_modules,package-lock.json,yarn.lock,pnpm-lock.yaml}"];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Generation {
+    Npm10,
+    /// It also leaves out `bun.lockb`.
+    Npm11,
+}
+
+pub fn list(
+    tree: &Tree<'_>,
+    package: &Package,
+    bins: &[String],
+    inherited: &[String],
+    generation: Generation,
+) -> Result<Vec<String>> {
+    let budget = &tree.budget;
+    let files =
+        package.manifest.get("files").texts().map(|files| Files::sort(tree, package, &files));
+    let mut rules = Rules::of(inherited, budget);
+    let mut named = Vec::new();
+    if let Some(files) = files {
+        rules.add("*", budget);
+        for line in files.loose.iter().chain(files.strict.iter().rev()) {
+            rules.add(line, budget);
+        }
+        named = files.named;
+    } else if let Some(text) = rules::ignore_file(tree, &package.folder)? {
+        rules.add(&text, budget);
+    }
+
+    for line in ALWAYS.into_iter().chain(NEVER) {
+        rules.add(line, budget);
+    }
+    if generation == Generation::Npm11 {
+        rules.add("/bun.lockb", budget);
+    }
+    for path in entry_points(package).into_iter().chain(bins.iter().map(String::as_str)) {
+        rules.add(&format!("!/{path}"), budget);
+    }
+
+    let levels = vec![Level { rules, is_whole: false }];
+    let clutter = Rules::of(CLUTTER, budget);
+    let mut walk = Walk { tree, package, clutter, named, levels, found: Vec::new() };
+    walk.folder("")?;
+    Ok(walk.found)
+}
+
+/// As npm puts them into a rule, so `./index.js` matches nothing.
+pub fn entry_points(package: &Package) -> Vec<&str> {
+    let text = |key| match package.manifest.get(key) {
+        Json::Object(_) => Some("[object Object]"),
+        value => value.text().filter(|text| !text.is_empty()),
+    };
+    ["browser", "main"].into_iter().filter_map(text).collect()
+}
+
+/// The entries of `files`, as rules.
+#[derive(Default)]
+struct Files {
+    /// For folders and globs.
+    loose: Vec<String>,
+    /// For files that exist. These come later, and so count for more.
+    strict: Vec<String>,
+    /// The paths of those files.
+    named: Vec<String>,
+}
+
+impl Files {
+    fn sort(tree: &Tree<'_>, package: &Package, entries: &[&str]) -> Self {
+        let mut files = Self::default();
+        for entry in entries {
+            let mut entry = if entry.starts_with("./") { &entry[1..] } else { entry }.to_owned();
+            if entry.ends_with("/*") {
+                entry.push('*');
+            }
+            match look_up(tree, package, entry.trim_start_matches('!')) {
+                Some(MemberKind::File { .. }) => {
+                    files.strict.push(format!("!{entry}"));
+                    files.named.push(paths::normalize(&entry));
+                }
+                Some(MemberKind::Folder) => {
+                    files.loose.extend([format!("!{entry}"), format!("!{entry}/**")]);
+                }
+                Some(MemberKind::Symlink { .. }) => {}
+                None => files.loose.push(format!("!{entry}")),
+            }
+        }
+        files
+    }
+}
+
+/// As `lstat` does it.
+fn look_up<'a>(tree: &'a Tree<'_>, package: &Package, entry: &str) -> Option<&'a MemberKind> {
+    let path = paths::normalize(&package.path(entry));
+    if path.is_empty() || entry.ends_with('/') {
+        return tree.is_folder(&tree.follow(&path)?).then_some(&MemberKind::Folder);
+    }
+    let (folder, name) = paths::split(&path);
+    tree.get(&paths::join(&tree.follow(folder)?, name))
+}
+
+/// The rules of one folder on the way down.
+struct Level {
+    rules: Rules,
+    /// Whether the folder was kept for itself. Only then can its rules bring back what outer ones drop.
+    is_whole: bool,
+}
+
+struct Walk<'a> {
+    tree: &'a Tree<'a>,
+    package: &'a Package,
+    /// Every level starts with these.
+    clutter: Rules,
+    named: Vec<String>,
+    levels: Vec<Level>,
+    found: Vec<String>,
+}
+
+impl Walk<'_> {
+    fn folder(&mut self, folder: &str) -> Result<()> {
+        let tree = self.tree;
+        for (name, kind) in tree.entries(&self.package.path(folder)) {
+            tree.budget.check()?;
+            // Windows could not unpack it.
+            if name.contains('*') {
+                continue;
+            }
+            let path = paths::join(folder, name);
+            match kind {
+                MemberKind::File { .. } if self.keeps(&path, Role::File) => self.found.push(path),
+                MemberKind::Folder if self.keeps(&path, Role::Folder) => {
+                    let is_whole =
+                        self.keeps(&path, Role::File) || self.keeps(&path, Role::WholeFolder);
+                    self.levels.push(Level { rules: self.rules_of(&path)?, is_whole });
+                    self.folder(&path)?;
+                    self.levels.pop();
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn keeps(&self, path: &str, role: Role) -> bool {
+        let budget = &self.tree.budget;
+        let path = path.to_lowercase();
+        let names: Vec<_> = paths::names(&path).collect();
+        let mut is_kept = true;
+        for (depth, level) in self.levels.iter().enumerate() {
+            if is_kept || level.is_whole {
+                let is_outer = depth + 1 < self.levels.len();
+                let subject = Subject::new(&names[depth..], role, is_outer);
+                is_kept = self.clutter.apply(&subject, is_kept, budget);
+                is_kept = level.rules.apply(&subject, is_kept, budget);
+            }
+        }
+        is_kept
+    }
+
+    fn rules_of(&self, folder: &str) -> Result<Rules> {
+        let budget = &self.tree.budget;
+        let place = self.package.path(folder);
+        // In a project with workspaces npm takes any manifest for the folder's ignore file, in
+        // which no line matches.
+        let has_workspaces = self.package.manifest.get("workspaces").is_truthy();
+        let mut rules = Rules::default();
+        if !(has_workspaces && self.tree.has(&place, MANIFEST))
+            && let Some(text) = rules::ignore_file(self.tree, &place)?
+        {
+            rules.add(&text, budget);
+        }
+        rules.add("/.git", budget);
+
+        // A file that `files` names beats its folder's rules, but only one level down.
+        if !folder.contains('/') {
+            for path in self.named.iter().take_while(|_| budget.spend(1)) {
+                let (parent, name) = paths::split(path);
+                if parent == folder {
+                    rules.add(&format!("!{name}"), budget);
+                }
+            }
+        }
+        Ok(rules)
+    }
+}

@@ -1,0 +1,79 @@
+//! `npm pack`: files only, ordered by extension, with git's modes.
+//!
+//! Yarn calls whichever npm the locking machine had, so there is a candidate for each generation.
+
+mod bins;
+mod list;
+mod old_list;
+mod order;
+mod rules;
+
+use std::collections::HashSet;
+
+use self::list::Generation;
+use super::package::Package;
+use super::scripts::{self, Skipped};
+use super::tree::Tree;
+use super::workspaces::{Nesting, Project};
+use super::{Packing, paths};
+use crate::error::Result;
+use crate::package::tarball::{Member, MemberKind};
+
+pub fn pack(tree: &mut Tree<'_>, root: Package, workspace: Option<&str>) -> Result<Packing> {
+    let project = Project::read(tree, root, Nesting::Ignored)?;
+    let package = select(&project, workspace)?;
+
+    let mut skipped = Skipped::new(package);
+    skipped.add(package, &scripts::PACK);
+    skipped.add(project.root(), &["prepublish", "preprepare", "prepare", "postprepare"]);
+    for workspace in project.workspaces() {
+        skipped.add(workspace, &["prepare"]);
+    }
+    skipped.add_install(tree, &project);
+    skipped.add_bundled_dependencies();
+
+    bins::link(tree, &project)?;
+    let bins = bins::of(tree, package);
+    let inherited = rules::inherited(tree, project.root(), package)?;
+    let lists = [
+        list::list(tree, package, &bins, &inherited, Generation::Npm11)?,
+        list::list(tree, package, &bins, &inherited, Generation::Npm10)?,
+        old_list::list(tree, package, &inherited)?,
+    ];
+
+    let bins = bins.iter().map(String::as_str).collect();
+    let candidates = lists.map(|list| members(tree, package, list, &bins));
+    Ok(Packing { candidates: candidates.into(), skipped_scripts: skipped.finish() })
+}
+
+/// npm takes a workspace's folder for its name too.
+fn select<'a>(project: &'a Project, workspace: Option<&str>) -> Result<&'a Package> {
+    project.select(workspace).or_else(|missing| {
+        let wanted = workspace.unwrap_or_default();
+        let folder = paths::normalize(&project.root().path(wanted));
+        project.workspaces().iter().find(|package| package.folder == folder).ok_or(missing)
+    })
+}
+
+fn members(
+    tree: &Tree<'_>,
+    package: &Package,
+    mut list: Vec<String>,
+    bins: &HashSet<&str>,
+) -> Vec<Member> {
+    order::sort(&mut list);
+    let mut members = Vec::new();
+    for path in list {
+        let Some(MemberKind::File { bytes, executable }) = tree.get(&package.path(&path)) else {
+            continue;
+        };
+        // npm means to drop `package/` here, but drops the path's own first folder.
+        let compared = match path.split_once('/') {
+            Some((_, rest)) if !path.starts_with('@') => rest,
+            _ => &path,
+        };
+        let executable = *executable || bins.contains(compared);
+        members.push(Member { path, kind: MemberKind::File { bytes: bytes.clone(), executable } });
+    }
+    members
+}

@@ -1,0 +1,48 @@
+//! A folder of the repository that has a manifest.
+
+use super::json::{Json, Object};
+use super::paths;
+use super::tree::Tree;
+use crate::error::{Kind, Result};
+
+pub const MANIFEST: &str = "package.json";
+
+pub struct Package {
+    pub folder: String,
+    pub manifest: Object,
+}
+
+impl Package {
+    pub fn read(tree: &Tree<'_>, folder: &str) -> Result<Self> {
+        let path = paths::join(folder, MANIFEST);
+        let Some(text) = tree.text(folder, MANIFEST)? else {
+            return Err(Kind::InvalidInput
+                .error(format!("the repository has no `{path}`"))
+                .hint("check that the dependency names the right repository and commit"));
+        };
+        let text = text.strip_prefix('\u{feff}').unwrap_or(&text);
+
+        let cause = match serde_json::from_str(if text.is_empty() { "{}" } else { text }) {
+            Ok(Json::Object(manifest)) => return Ok(Self { folder: folder.to_owned(), manifest }),
+            Ok(_) => "it is not an object".to_owned(),
+            Err(error) => error.to_string(),
+        };
+        Err(Kind::UnexpectedFormat
+            .error(format!("cannot parse the repository's `{path}`"))
+            .cause(cause)
+            .hint("depend on a commit in which that file is valid"))
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        self.manifest.get("name").text()
+    }
+
+    pub fn script(&self, name: &str) -> Option<&str> {
+        self.manifest.get("scripts").get(name).text()
+    }
+
+    /// The repository's path for one of the package's.
+    pub fn path(&self, inner: &str) -> String {
+        paths::join(&self.folder, inner)
+    }
+}
