@@ -64,7 +64,17 @@ fn hide_yarn_folder(tree: &mut Tree<'_>, root: &Package) -> Result<()> {
 fn link_bins(tree: &mut Tree<'_>, project: &Project) {
     for workspace in project.workspaces() {
         let bin = workspace.manifest.get("bin");
-        for path in bin.text_entries().map(|(_, path)| path).chain(bin.text()) {
+        let declared = bin.text_entries().map(|(_, path)| path).chain(bin.text());
+        let mut bins: Vec<_> = declared.map(str::to_owned).collect();
+        let folder = workspace.manifest.get("directories").get("bin").text();
+        if let Some(folder) = folder.filter(|_| !bin.is_truthy()) {
+            let entries = tree.entries(&paths::normalize(&workspace.path(folder)));
+            let names =
+                entries.map(|(name, _)| name).take_while(|_| tree.budget.keep(folder.len()));
+            let visible = names.filter(|name| !name.starts_with('.'));
+            bins.extend(visible.map(|name| paths::join(folder, name)));
+        }
+        for path in &bins {
             tree.make_executable(&workspace.path(path));
         }
     }

@@ -14,6 +14,7 @@ mod classic;
 mod comparison;
 mod glob;
 mod json;
+mod lost_links;
 mod npm;
 mod package;
 mod paths;
@@ -62,7 +63,7 @@ pub fn pack(
     };
     tree.budget.check()?;
 
-    packing.candidates = distinct(packing.candidates);
+    packing.candidates = distinct(lost_links::variants(packing.candidates, yarn));
     Ok(packing)
 }
 
