@@ -116,7 +116,7 @@ impl Maker {
             r#"["packages/*"]"#,
             r#"["./packages/one","packages/two/"]"#,
             r#"{"packages":["packages/{one,two}"]}"#,
-            r#"["*/+(one|two)"]"#,
+            r#"["pack*/+(one|two)"]"#,
         ]);
         vec![("private", "true".to_owned()), ("workspaces", globs.to_owned())]
     }
@@ -184,9 +184,12 @@ impl Maker {
         own
     }
 
-    /// The installs of Classic and npm fail on a command that links to itself, or a broken readme.
+    /// The installs of Classic and npm fail on a command or a readme that is a broken link.
     fn may_be_link(&self, folder: &str, name: &str) -> bool {
-        let is_safe = name != "index.js" && (!folder.is_empty() || name.contains(".js"));
+        let may_be_command = folder.starts_with("lib") || folder == "bin";
+        let is_safe = name != "index.js"
+            && (!folder.is_empty() || name.contains(".js"))
+            && !(may_be_command && self.packer == Packer::Npm);
         !name.starts_with('.') && (is_safe || self.packer == Packer::Berry)
     }
 

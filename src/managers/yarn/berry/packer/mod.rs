@@ -63,7 +63,10 @@ pub fn pack(
     };
     tree.budget.check()?;
 
-    packing.candidates = distinct(lost_links::variants(packing.candidates, yarn));
+    for members in &mut packing.candidates {
+        members.retain(|member| !lost_links::is_lost(member));
+    }
+    packing.candidates = distinct(packing.candidates);
     Ok(packing)
 }
 

@@ -173,7 +173,7 @@ impl Walk<'_> {
         for name in [".npmignore", ".gitignore"] {
             let Some(text) = self.tree.text(&place, name)? else { continue };
             let mut rules = Rules::default();
-            for line in text.lines() {
+            for line in text.lines().take_while(|_| self.tree.budget.spend(1)) {
                 rules.add_line(line, folder, Verdict::Drop, &self.tree.budget);
             }
             return Ok(Some(rules));

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::class::LONGEST_CLASS;
 use crate::managers::yarn::berry::packer::budget::Budget;
 
 /// What a parsed glob takes in memory even if it is short, in bytes of its text.
@@ -18,6 +19,10 @@ pub fn expand(glob: &str, budget: &Budget) -> Vec<String> {
             return Vec::new();
         }
         let Some(Braces { span, choices }) = Braces::first(&text) else {
+            // The parser looks ahead from each bracket.
+            if !budget.spend(text.matches('[').count() * LONGEST_CLASS) {
+                return Vec::new();
+            }
             done.push(text);
             continue;
         };

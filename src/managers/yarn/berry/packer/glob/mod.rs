@@ -3,6 +3,7 @@
 //! `globset` and `ignore` do not fit: they follow git, and have no groups such as `!(a|b)`.
 
 mod braces;
+mod class;
 mod parse;
 mod path;
 mod pattern;

@@ -1,22 +1,10 @@
 //! The syntax of a glob without braces, and where the three libraries read it differently.
 
-use std::ops::RangeInclusive;
-
+use super::class::{self, LONGEST_CLASS};
 use super::pattern::{Class, Pattern, Token};
 
 /// Parsing and matching recurse for each group, so any further ones are read as text.
 const MOST_GROUPS: usize = 32;
-/// How far to look for the end of a class.
-const LONGEST_CLASS: usize = 256;
-const NAMED_CLASSES: [(&str, &[RangeInclusive<char>]); 7] = [
-    ("[:alnum:]", &['a'..='z', '0'..='9']),
-    ("[:alpha:]", &['a'..='z']),
-    ("[:digit:]", &['0'..='9']),
-    ("[:lower:]", &['a'..='z']),
-    ("[:space:]", &['\t'..='\r', ' '..=' ']),
-    ("[:upper:]", &['a'..='z']),
-    ("[:xdigit:]", &['a'..='f', '0'..='9']),
-];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
@@ -184,7 +172,7 @@ impl<'a> Parser<'a> {
         let Some(inside) = whole.strip_prefix('[') else { return false };
         let signs: &[char] = if self.dialect == Dialect::Berry { &['^'] } else { &['^', '!'] };
         let unsigned = inside.strip_prefix(signs);
-        let Some((ranges, after)) = class_ranges(unsigned.unwrap_or(inside)) else { return false };
+        let Some((ranges, after)) = class::ranges(unsigned.unwrap_or(inside)) else { return false };
 
         let written = &whole[..whole.len() - after.len()];
         let one = Token::One(Class { negated: unsigned.is_some(), ranges });
@@ -198,36 +186,6 @@ impl<'a> Parser<'a> {
         }
         true
     }
-}
-
-/// The members of a class, and what follows its `]`.
-fn class_ranges(mut rest: &str) -> Option<(Vec<RangeInclusive<char>>, &str)> {
-    let mut ranges = Vec::new();
-    while ranges.len() < LONGEST_CLASS {
-        if let Some(after) = rest.strip_prefix(']').filter(|_| !ranges.is_empty()) {
-            return Some((ranges, after));
-        }
-        if let Some((name, named)) = NAMED_CLASSES.iter().find(|(name, _)| rest.starts_with(name)) {
-            ranges.extend_from_slice(named);
-            rest = &rest[name.len()..];
-            continue;
-        }
-        let first = take_character(&mut rest)?;
-        let mut last = first;
-        if let Some(after) = rest.strip_prefix('-').filter(|after| !after.starts_with(']')) {
-            rest = after;
-            last = take_character(&mut rest)?;
-        }
-        ranges.push(first..=last);
-    }
-    None
-}
-
-fn take_character(text: &mut &str) -> Option<char> {
-    let mut characters = text.strip_prefix('\\').unwrap_or(text).chars();
-    let character = characters.next()?;
-    *text = characters.as_str();
-    Some(character)
 }
 
 fn closing_parenthesis(text: &str) -> Option<usize> {

@@ -35,15 +35,15 @@ pub fn pack(tree: &mut Tree<'_>, root: Package, workspace: Option<&str>) -> Resu
     bins::link(tree, &project)?;
     let bins = bins::of(tree, package);
     let inherited = rules::inherited(tree, project.root(), package)?;
-    let lists = [
-        list::list(tree, package, &bins, &inherited, Generation::Npm11)?,
-        list::list(tree, package, &bins, &inherited, Generation::Npm10)?,
-        old_list::list(tree, package, &inherited)?,
-    ];
+    let mut lists = vec![list::list(tree, package, &bins, &inherited, Generation::Npm11)?];
+    if tree.has(&package.folder, "bun.lockb") {
+        lists.push(list::list(tree, package, &bins, &inherited, Generation::Npm10)?);
+    }
+    lists.push(old_list::list(tree, package, &inherited)?);
 
     let bins = bins.iter().map(String::as_str).collect();
-    let candidates = lists.map(|list| members(tree, package, list, &bins));
-    Ok(Packing { candidates: candidates.into(), skipped_scripts: skipped.finish() })
+    let candidates = lists.into_iter().map(|list| members(tree, package, list, &bins)).collect();
+    Ok(Packing { candidates, skipped_scripts: skipped.finish() })
 }
 
 /// npm takes a workspace's folder for its name too.

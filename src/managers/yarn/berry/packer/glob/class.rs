@@ -1,0 +1,48 @@
+//! Reads a class such as `[a-z]`, in a glob that is in lower case.
+
+use std::ops::RangeInclusive;
+
+/// How far to look for the end of a class.
+pub const LONGEST_CLASS: usize = 256;
+const NAMED_CLASSES: [(&str, &[RangeInclusive<char>]); 7] = [
+    ("[:alnum:]", &['a'..='z', '0'..='9']),
+    ("[:alpha:]", &['a'..='z']),
+    ("[:digit:]", &['0'..='9']),
+    ("[:lower:]", &['a'..='z']),
+    ("[:space:]", &['\t'..='\r', ' '..=' ']),
+    ("[:upper:]", &['a'..='z']),
+    ("[:xdigit:]", &['a'..='f', '0'..='9']),
+];
+
+/// The members of a class, and what follows its `]`.
+pub fn ranges(mut rest: &str) -> Option<(Vec<RangeInclusive<char>>, &str)> {
+    let mut ranges = Vec::new();
+    while ranges.len() < LONGEST_CLASS {
+        if let Some(after) = rest.strip_prefix(']').filter(|_| !ranges.is_empty()) {
+            return Some((ranges, after));
+        }
+        if rest.starts_with("[:")
+            && let Some((name, named)) =
+                NAMED_CLASSES.iter().find(|(name, _)| rest.starts_with(name))
+        {
+            ranges.extend_from_slice(named);
+            rest = &rest[name.len()..];
+            continue;
+        }
+        let first = take_character(&mut rest)?;
+        let mut last = first;
+        if let Some(after) = rest.strip_prefix('-').filter(|after| !after.starts_with(']')) {
+            rest = after;
+            last = take_character(&mut rest)?;
+        }
+        ranges.push(first..=last);
+    }
+    None
+}
+
+fn take_character(text: &mut &str) -> Option<char> {
+    let mut characters = text.strip_prefix('\\').unwrap_or(text).chars();
+    let character = characters.next()?;
+    *text = characters.as_str();
+    Some(character)
+}
