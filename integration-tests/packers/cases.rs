@@ -114,6 +114,14 @@ fn other_machines_and_releases_get_candidates_only_where_they_differ() {
 }
 
 #[test]
+fn classic_reads_some_globs_its_own_way() {
+    let loose_dot = [EMPTY, CLASSIC, (".npmignore", ".env.*\n"), (".envrc", "")];
+    assert_eq!(lists(&loose_dot), ["package.json"]);
+    let own_folder = [EMPTY, CLASSIC, ("a/.gitignore", "**/*\n")];
+    assert_eq!(lists(&own_folder), ["package.json"]);
+}
+
+#[test]
 fn no_field_or_link_reaches_outside_the_package() {
     let manifest = r#"{"main":"../secret","bin":{"a":"../secret"},"files":["../*","up/*"]}"#;
     for lockfile in [("in/yarn.lock", BERRY.1), ("in/yarn.lock", ""), ("in/package-lock.json", "")]

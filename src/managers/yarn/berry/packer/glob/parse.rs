@@ -61,7 +61,9 @@ impl<'a> Parser<'a> {
                 push_text(tokens, escaped.unwrap_or('\\'));
             }
             '*' => {
-                if before.is_empty() || before.ends_with('/') {
+                // For Classic, `**/*` also matches the folder of its ignore file.
+                let may_be_empty = is_classic && after.is_empty() && before.ends_with("**/");
+                if (before.is_empty() || before.ends_with('/')) && !may_be_empty {
                     tokens.push(Token::NotAtEnd);
                 }
                 let is_double = after.starts_with('*') && !after.starts_with("*(");
@@ -72,13 +74,8 @@ impl<'a> Parser<'a> {
             // Classic's library leaves this `?` in its regular expression.
             '?' if is_classic && after.starts_with('.') => make_last_optional(tokens),
             '?' => tokens.push(Token::One(Class::ANY)),
-            // It also fails to escape the dot of `./*`, so that matches no usual path.
-            '.' if is_classic
-                && before.is_empty()
-                && after.starts_with('/')
-                && after.contains('*') =>
-            {
-                tokens.push(Token::One(Class::ANY));
+            '.' if is_classic && is_unescaped_dot(before, after) => {
+                tokens.push(Token::One(Class::ANY))
             }
             _ => push_text(tokens, character),
         }
@@ -100,7 +97,8 @@ impl<'a> Parser<'a> {
             return true;
         }
         if is_first && let Some(after) = rest.strip_prefix("**/") {
-            tokens.push(optional(vec![Token::AnyPath, Token::Text("/".into())]));
+            let above = vec![Token::AnyPath, Token::Text("/".into())];
+            tokens.extend(if is_berry { vec![optional(above)] } else { above });
             self.at = end - after.len();
             return true;
         }
@@ -185,6 +183,15 @@ impl<'a> Parser<'a> {
             tokens.push(one);
         }
         true
+    }
+}
+
+/// Classic's library leaves the dots of `./*` and `a.*` to match any character.
+fn is_unescaped_dot(before: &str, after: &str) -> bool {
+    if before.is_empty() {
+        after.starts_with('/') && after.contains('*')
+    } else {
+        after.starts_with('*') && !before.ends_with(['/', '*', '?'])
     }
 }
 
