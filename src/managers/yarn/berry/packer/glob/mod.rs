@@ -11,40 +11,51 @@ mod pattern;
 pub use self::path::{Extent, PathGlob};
 
 use self::parse::Dialect;
-use self::pattern::Pattern;
+use self::pattern::{Pattern, Token};
 use super::budget::Budget;
 
 /// A glob that Berry or Classic matches against a whole path at once, without regard to case.
 pub struct Glob {
-    /// Both libraries also accept the glob's own text.
-    text: String,
     patterns: Vec<Pattern>,
     inverted: bool,
+    /// Classic tries each glob again with wildcards that refuse hidden names. That shows only in an
+    /// inverted one, which then takes them all.
+    takes_hidden: bool,
 }
 
 impl Glob {
     pub fn for_berry(text: &str, budget: &Budget) -> Self {
         let rest = text.strip_prefix('!').filter(|rest| !rest.starts_with('('));
-        Self::new(rest.unwrap_or(text), rest.is_some(), Dialect::Berry, budget)
+        let text = rest.unwrap_or(text).to_lowercase();
+        let mut patterns = patterns(&text, Dialect::Berry, budget);
+        // Berry also accepts the glob's own text.
+        patterns.push(Pattern(vec![Token::Text(text)]));
+        Self { patterns, inverted: rest.is_some(), takes_hidden: false }
     }
 
     pub fn for_classic(text: &str, budget: &Budget) -> Self {
         let rest = text.strip_prefix('!');
-        Self::new(rest.unwrap_or(text), rest.is_some(), Dialect::Classic, budget)
-    }
-
-    fn new(text: &str, inverted: bool, dialect: Dialect, budget: &Budget) -> Self {
-        let text = text.to_lowercase();
-        let alternatives = braces::expand(&text, budget);
-        let patterns = alternatives.iter().map(|text| parse::parse(text, dialect)).collect();
-        Self { text, patterns, inverted }
+        let text = rest.unwrap_or(text).to_lowercase();
+        Self {
+            patterns: patterns(&text, Dialect::Classic, budget),
+            inverted: rest.is_some(),
+            takes_hidden: rest.is_some() && !has_hidden_name(&text),
+        }
     }
 
     /// `path` is in lower case.
     pub fn matches(&self, path: &str, budget: &Budget) -> bool {
-        let is_match = |pattern: &Pattern| pattern.matches(path, budget);
-        (self.patterns.iter().any(is_match) || self.text == path) != self.inverted
+        let is_match = self.patterns.iter().any(|pattern| pattern.matches(path, budget));
+        is_match != self.inverted || (self.takes_hidden && has_hidden_name(path))
     }
+}
+
+fn patterns(text: &str, dialect: Dialect, budget: &Budget) -> Vec<Pattern> {
+    braces::expand(text, budget).iter().map(|text| parse::parse(text, dialect)).collect()
+}
+
+fn has_hidden_name(path: &str) -> bool {
+    path.starts_with('.') || path.contains("/.")
 }
 
 /// As JavaScript's `trim`, which also takes a byte-order mark.

@@ -75,7 +75,7 @@ impl<'a> Parser<'a> {
             '?' if is_classic && after.starts_with('.') => make_last_optional(tokens),
             '?' => tokens.push(Token::One(Class::ANY)),
             '.' if is_classic && is_unescaped_dot(before, after) => {
-                tokens.push(Token::One(Class::ANY))
+                tokens.push(Token::One(Class::ANY));
             }
             _ => push_text(tokens, character),
         }
