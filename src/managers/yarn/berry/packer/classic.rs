@@ -213,6 +213,11 @@ impl Source {
             if line.starts_with('#') || glob::trim(line).is_empty() || line == "!" {
                 continue;
             }
+            // This one glob also matches the folder above its file, and nothing else outside.
+            if pattern == "**/*" {
+                let glob = Glob::for_classic("..", budget);
+                rules.push(Rule { glob, keeps: negated.is_some(), reaches_out: true });
+            }
             let unrooted = pattern.trim_start_matches('/');
             rules.push(Rule {
                 glob: Glob::for_classic(pattern, budget),
