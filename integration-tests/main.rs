@@ -9,6 +9,7 @@ mod cli;
 mod differential;
 mod export;
 mod fetch;
+mod git;
 mod guards;
 mod layers;
 mod output;

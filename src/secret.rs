@@ -57,15 +57,24 @@ pub fn mask(text: &str) -> String {
     mask_logins(&masked)
 }
 
-/// Hides the `user:password` of every URL in `text`.
-fn mask_logins(text: &str) -> String {
-    let mut pieces = text.split("://");
+/// Hides the `user:password` of every URL in `text`, also of one that a locator escapes.
+pub fn mask_logins(text: &str) -> String {
+    let mut masked = text.to_owned();
+    for (start, slash, at) in [("://", "/", "@"), ("3A//", "/", "@"), ("%3A%2F%2F", "%2F", "%40")] {
+        masked = mask_spelling(&masked, start, slash, at);
+    }
+    masked
+}
+
+fn mask_spelling(text: &str, start: &str, slash: &str, at: &str) -> String {
+    let mut pieces = text.split(start);
     let mut masked = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
-        let host_end = piece.find(['/', ' ', '`', '"']).unwrap_or(piece.len());
-        masked.push_str("://");
-        match piece[..host_end].rfind('@') {
-            Some(at) if &piece[..at] != "git" => masked.extend(["***", &piece[at..]]),
+        let before_slash = piece.split(slash).next().unwrap_or(piece);
+        let authority = before_slash.split([' ', '`', '"']).next().unwrap_or(before_slash);
+        masked.push_str(start);
+        match authority.rfind(at) {
+            Some(end) if &piece[..end] != "git" => masked.extend(["***", &piece[end..]]),
             _ => masked.push_str(piece),
         }
     }
@@ -87,5 +96,7 @@ mod tests {
     fn logins_in_urls_are_masked() {
         assert_eq!(mask("`https://me:p@ss@example.org/@s/n`"), "`https://***@example.org/@s/n`");
         assert_eq!(mask("ssh://git@example.org/a"), "ssh://git@example.org/a");
+        assert_eq!(mask("a@https%3A//me%3Apw@example.org/a"), "a@https%3A//***@example.org/a");
+        assert_eq!(mask("https%3A%2F%2Fme%3Apw%40h%2F%40s"), "https%3A%2F%2F***%40h%2F%40s");
     }
 }

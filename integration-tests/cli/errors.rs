@@ -119,10 +119,10 @@ fn a_project_that_is_refused() {
       caused by: key must be a string at line 5 column 3
     hint: correct `package.json` there
     ");
-    assert_snapshot!(with("package.json", "^1.0.0", "user/repo"), @"
+    assert_snapshot!(with("package.json", "^1.0.0", "exec:./a.js"), @"
     exit: 8
-    error: git and `exec:` dependencies cannot be fetched without running their code
-      `a@user/repo` in `package.json`
+    error: `exec:` dependencies cannot be fetched without running their code
+      `a@exec:./a.js` in `package.json`
     hint: depend on a published version, a tarball's URL or a `file:` copy; `resolutions` can replace an indirect one
     ");
     assert_snapshot!(with("yarn.lock", "checksum: 10c0/", "checksum: 7/"), @"

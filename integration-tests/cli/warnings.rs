@@ -167,3 +167,17 @@ fn about_what_would_fail_in_the_build() {
     warning[platform_packages_missing]: the registry lacks `linux-s390x@npm:1.0.0` (os=linux & cpu=s390x), so a build on such a platform cannot install offline; name your platforms with `--platform` to make this an error, or to leave these out
     ");
 }
+
+#[test]
+fn about_a_git_dependency() {
+    let host = GitHost::start();
+    host.commit(
+        "g",
+        &json!({"name": "g", "version": "1.0.0", "scripts": {"prepare": "true"}}),
+        &[],
+    );
+    let project = Project::new(CLASSIC, &Registry::start()).needs("g", &host.url("g")).locked();
+    assert_snapshot!(warnings(project.fetch(&[])), @"
+    warning[git_dependency_unbuilt]: the `prepare` script of `g@1.0.0` is not run, so the build gets its files as they are in git
+    ");
+}

@@ -128,7 +128,9 @@ fn git_and_exec_dependencies_are_all_listed_before_any_download() {
         .set("resolutions", json!({"forced": "git@example.org:a/b.git"}))
         .settings("packageExtensions:\n  \"a@*\":\n    dependencies:\n      added: github:a/b");
     let names = ["`@s/b@", "`short@", "`made@", "`hidden@", "`forced@", "`added@"];
-    project.fetch(&["--mode", "permissive"]).fails(8, &names);
+    let fetch = || project.fetch(&["--mode", "permissive"]);
+    fetch().env("PREFETCH_GIT__ENABLED", "false").fails(8, &names);
+    fetch().fails(8, &["`made@"]).never_says("`short@");
     assert!(registry.take_requests().is_empty());
     assert_nothing_ran(&project);
 

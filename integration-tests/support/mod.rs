@@ -1,5 +1,6 @@
 //! Builders for the tests: packages, a loopback registry, projects, and runs of the real binary.
 
+mod git_host;
 mod package;
 mod project;
 mod proxy;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+pub use git_host::GitHost;
 pub use package::{Member, Package, gzip, integrity, tar};
 pub use project::Project;
 pub use proxy::Proxy;

@@ -148,6 +148,9 @@ impl Project {
         run.env("npm_config_cache_folder", self.path("classic-cache"))
             .env("NODE_EXTRA_CA_CERTS", self.path("ca.pem"))
             .env("npm_config_cafile", self.path("ca.pem"))
+            .env("GIT_SSL_CAINFO", self.path("ca.pem"))
+            .env("npm_config_audit", "false")
+            .env("npm_config_update_notifier", "false")
     }
 
     /// The zips that real Yarn made while locking.

@@ -50,6 +50,7 @@ pub struct Request {
     pub target: String,
     /// By lower-case name.
     pub headers: HashMap<String, String>,
+    pub body: Vec<u8>,
 }
 
 impl Request {
@@ -65,6 +66,8 @@ impl Request {
 #[derive(Clone)]
 pub enum Reply {
     Body(Vec<u8>),
+    /// With this `Content-Type`.
+    Typed(&'static str, Vec<u8>),
     /// With this `Content-Encoding`.
     Encoded(&'static str, Vec<u8>),
     /// With header lines, each ending in CRLF.
@@ -156,12 +159,19 @@ fn converse(stream: impl Read + Write, answer: &dyn Fn(Request) -> Reply) -> io:
     loop {
         let (target, headers) = read_head(&mut stream)?;
         let path = target.replace("%2f", "/").replace("%2F", "/").replace("%40", "@");
+        let mut body =
+            vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+        stream.read_exact(&mut body)?;
         let stream = stream.get_mut();
         let head = |status, length, more: &str| {
             format!("HTTP/1.1 {status} X\r\ncontent-length: {length}\r\n{more}\r\n").into_bytes()
         };
-        match answer(Request { path, target, headers }) {
+        match answer(Request { path, target, headers, body }) {
             Reply::Body(body) => stream.write_all(&[head(200, body.len(), ""), body].concat())?,
+            Reply::Typed(kind, body) => {
+                let more = format!("content-type: {kind}\r\n");
+                stream.write_all(&[head(200, body.len(), &more), body].concat())?;
+            }
             Reply::Encoded(encoding, body) => {
                 let more = format!("content-encoding: {encoding}\r\n");
                 stream.write_all(&[head(200, body.len(), &more), body].concat())?;

@@ -188,20 +188,6 @@ fn a_lockfile_that_lacks_a_dependency_names_it() {
 }
 
 #[test]
-fn git_dependencies_are_refused_together() {
-    let (_registry, project) = simple(CLASSIC);
-    let commit = "1".repeat(40);
-    let entry = format!(
-        "\nforge@user/repo:\n  version \"1.0.0\"\n  resolved \"https://example.org/user/repo/tar.gz/{commit}\"\n"
-    );
-    project.write("yarn.lock", project.read("yarn.lock") + &entry);
-    let project = project
-        .needs("forge", "user/repo")
-        .needs("unlocked", &format!("https://example.org/x.git#{commit}"));
-    project.fetch(&[]).fails(8, &["`forge@user/repo`", "`unlocked@"]);
-}
-
-#[test]
 fn the_operators_registry_redirects_downloads_except_for_a_scope_with_its_own() {
     let (registry, project) = simple(CLASSIC);
     let (mirror, lockfile) = (registry.mirror(Security::Tls, "/mirror"), project.read("yarn.lock"));

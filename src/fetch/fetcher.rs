@@ -7,6 +7,7 @@ use std::sync::Arc;
 use rustix::process::{Resource, getrlimit};
 
 use super::download::{Download, Pin};
+use super::git::{Commits, Snapshot};
 use super::location::Location;
 use super::slot::Slot;
 use crate::digest::Sha512;
@@ -16,6 +17,7 @@ use crate::limits::Limits;
 use crate::net::{self, Client};
 use crate::request::Request;
 use crate::source::Source;
+use crate::spool::Spool;
 use crate::store::{Facts, Store};
 use crate::workers::{Lane, Workers, blocking};
 
@@ -54,6 +56,7 @@ pub struct Fetcher<'a> {
     pub has_host_list: bool,
     /// A folder for work in progress, which goes away with the run.
     pub work: PathBuf,
+    pub commits: Commits,
     pub(super) client: Client,
     store: Arc<Store>,
     workers: Workers,
@@ -76,6 +79,7 @@ impl<'a> Fetcher<'a> {
             limits: config.limits,
             has_host_list: !config.allowed_hosts.is_empty(),
             client: Client::new(network.access.clone(), config.timing, config.limits, work.clone()),
+            commits: Commits::new(request, work.clone()),
             work,
             store: Arc::new(Store::open(store.as_deref())),
             workers: Workers::new(),
@@ -138,6 +142,11 @@ impl<'a> Fetcher<'a> {
         let limits = self.limits;
         let work = self.work.clone();
         self.workers.run(lane, move || job(Download::check(body, &pins, &limits, &work)?)).await
+    }
+
+    /// An uncompressed tar of a commit. `location` is from [`Commits::locate`].
+    pub async fn fetch_commit(&self, location: &Location, snapshot: Snapshot<'_>) -> Result<Spool> {
+        self.commits.tar(&self.client, location, snapshot).await
     }
 
     /// `None` if the store has no sound copy.

@@ -6,11 +6,13 @@
 //! ```
 //!
 //! A package manager says where a tarball is, what pins it, and how to convert it, if at all.
-//! `registry.rs` speaks a registry's protocol. `audit.rs` is the comparison behind `--hardened`.
+//! `registry.rs` speaks a registry's protocol. `git/` fetches one commit of a repository.
+//! `audit.rs` is the comparison behind `--hardened`.
 
 mod audit;
 mod download;
 mod fetcher;
+pub mod git;
 mod location;
 mod registry;
 mod slot;

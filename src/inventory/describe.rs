@@ -75,6 +75,7 @@ fn package_url(package: &Package, checkout: Option<&Checkout>) -> String {
             }
             qualifiers.push(("download_url", publishable(url)));
         }
+        Origin::Git(revision) => qualifiers.push(("vcs_url", revision.vcs_url())),
         Origin::Local(Some(path)) => match checkout {
             Some(checkout) => {
                 qualifiers.push(("vcs_url", checkout.vcs_url()));

@@ -7,6 +7,7 @@ use url::Url;
 
 use crate::net::RegistryUrl;
 use crate::output::record::LockfileSeal;
+use crate::package::git::Revision;
 use crate::source::InnerPath;
 use crate::store::Facts;
 use crate::table::{Edge, Id, Table};
@@ -45,6 +46,7 @@ pub enum Origin {
         url: Url,
         checksum: Option<String>,
     },
+    Git(Revision),
     /// `None` for a path inside another package's archive.
     Local(Option<InnerPath>),
     /// Another package under a second name or with patches. The SBOM lists only that one.
@@ -80,6 +82,7 @@ pub struct Archive {
 pub enum Supply {
     Downloaded,
     Store,
+    Git,
     Patched,
     /// With the name of the package manager.
     MadeBy(&'static str),
@@ -104,6 +107,7 @@ impl fmt::Display for Supply {
         match self {
             Self::Downloaded => f.write_str("downloaded"),
             Self::Store => f.write_str("from the store"),
+            Self::Git => f.write_str("from git"),
             Self::Patched => f.write_str("patched"),
             Self::MadeBy(manager) => write!(f, "made by {manager}"),
         }

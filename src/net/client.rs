@@ -13,9 +13,9 @@ use url::Url;
 
 use super::credentials::Owner;
 use super::fault::Fault;
-use super::{Body, Credential, Operator, ProjectRules, Timing, Transport};
+use super::{Body, Credential, Expect, Get, Operator, Timing, Transport, Trust};
 use crate::error::{IoContext, Kind, Result};
-use crate::limits::{Limit, Limits};
+use crate::limits::Limits;
 use crate::spool::Spool;
 
 const MOST_REDIRECTS: usize = 10;
@@ -26,27 +26,11 @@ const LEAST_PROGRESS: usize = 4096;
 /// Times the downloads in flight, this bounds their memory.
 const IN_MEMORY: usize = 1 << 20;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Expect {
-    Tarball,
-    Json,
-}
-
-#[derive(Clone, Copy)]
-pub struct Get<'a> {
-    pub url: &'a Url,
-    pub expect: Expect,
-    /// The registry that the project uses for this package. The URL may be elsewhere.
-    pub registry: Option<&'a Url>,
-    pub credentials: &'a [Credential],
-    pub rules: &'a ProjectRules,
-}
-
-/// What is decided once for a request, and holds through all its redirects and retries.
-struct Trust {
-    credential: Option<Credential>,
-    /// The first URL is on the operator's registry, or gets their credential.
-    is_guarded: bool,
+pub struct Answer {
+    pub body: Body,
+    /// After any redirects.
+    pub url: Url,
+    pub trust: Trust,
 }
 
 pub struct Client {
@@ -68,15 +52,26 @@ impl Client {
         self.operator.allows(url)
     }
 
-    /// If every credential fails, the fault is that of the strongest.
     pub async fn get(&self, get: Get<'_>) -> Result<Body, Fault> {
-        let credentials = self.operator.credentials(get.url, get.registry, get.credentials);
+        Ok(self.begin(get).await?.body)
+    }
+
+    /// The first request of a conversation. If every credential fails, the fault is that of the
+    /// strongest.
+    pub async fn begin(&self, get: Get<'_>) -> Result<Answer, Fault> {
+        let credentials = if get.expect.is_git() {
+            self.operator.git_credentials(get.url, get.credentials)
+        } else {
+            self.operator.credentials(get.url, get.registry, get.credentials)
+        };
         let mut with_credential = None;
         let mut without = None;
         for credential in self.operator.attempts(get.url, credentials, get.rules) {
             let first = if credential.is_some() { &mut with_credential } else { &mut without };
-            match self.get_with(get, credential).await {
-                Ok(body) => return Ok(body),
+            let is_operators = credential.as_ref().is_some_and(|one| one.owner != Owner::Project);
+            let is_guarded = is_operators || self.operator.named(get.url);
+            match self.go_on(get, &Trust { credential, is_guarded }).await {
+                Ok(answer) => return Ok(answer),
                 Err(fault) if fault.may_be_the_credentials() => first.get_or_insert(fault),
                 Err(fault) => return Err(fault),
             };
@@ -85,16 +80,13 @@ impl Client {
         Err(fault.unwrap_or_else(|| Kind::Unexpected.error("no request was made").into()))
     }
 
-    async fn get_with(&self, get: Get<'_>, credential: Option<Credential>) -> Result<Body, Fault> {
-        let is_guarded = self.operator.named(get.url)
-            || credential.as_ref().is_some_and(|credential| credential.owner != Owner::Project);
-        let trust = Trust { credential, is_guarded };
-
+    /// A request with the `trust` of an earlier answer, which may have led to it.
+    pub async fn go_on(&self, get: Get<'_>, trust: &Trust) -> Result<Answer, Fault> {
         let mut tries = 1;
-        let retrying = self.attempt_until_lasting(get, &trust, &mut tries);
+        let retrying = self.attempt_until_lasting(get, trust, &mut tries);
         let outcome = timeout(self.timing.total, retrying).await;
         let mut fault = match outcome.unwrap_or_else(|_| Err(self.overdue())) {
-            Ok(body) => return Ok(body),
+            Ok(answer) => return Ok(answer),
             Err(fault) => fault,
         };
         let tries = if tries > 1 { format!(" in {tries} tries") } else { String::new() };
@@ -107,11 +99,11 @@ impl Client {
         get: Get<'_>,
         trust: &Trust,
         tries: &mut u64,
-    ) -> Result<Body, Fault> {
+    ) -> Result<Answer, Fault> {
         let mut backoff = FIRST_BACKOFF;
         loop {
             let fault = match self.attempt(get, trust).await {
-                Ok(body) => return Ok(body),
+                Ok(answer) => return Ok(answer),
                 Err(fault) => fault,
             };
             let Some(wait) = fault.retry_after.filter(|_| *tries <= self.timing.retries) else {
@@ -124,7 +116,7 @@ impl Client {
         }
     }
 
-    async fn attempt(&self, get: Get<'_>, trust: &Trust) -> Result<Body, Fault> {
+    async fn attempt(&self, get: Get<'_>, trust: &Trust) -> Result<Answer, Fault> {
         let mut url = get.url.clone();
         let mut is_guarded = trust.is_guarded;
         for _ in 0..=MOST_REDIRECTS {
@@ -134,9 +126,11 @@ impl Client {
             let transport = self.operator.transport(&url, get.rules, is_guarded);
             let response = self.send(&url, credential, &transport, get).await?;
             if response.status().is_success() {
-                return self.body(response, get.expect).await;
+                let body = self.body(response, get.expect).await?;
+                return Ok(Answer { body, url, trust: Trust { is_guarded, ..trust.clone() } });
             }
             url = redirection(&response, &url)
+                .filter(|_| get.expect.follows_redirects())
                 .ok_or_else(|| Fault::of_status(&response, credential))?;
         }
         let cause = format!("the server redirected more than {MOST_REDIRECTS} times");
@@ -153,24 +147,22 @@ impl Client {
         self.operator.check_hosts(url, transport)?;
         let is_allowed = match url.scheme() {
             "https" => true,
-            "http" => self.operator.allows_plain_http(url, get.rules),
+            "http" => !get.expect.is_git() && self.operator.allows_plain_http(url, get.rules),
             _ => false,
         };
         if !is_allowed {
-            return Err(Fault::lasting(
-                format!("`{url}` does not use HTTPS"),
-                "use HTTPS, or list the host in `unsafeHttpWhitelist`",
-            ));
+            let hint = if get.expect.is_git() {
+                "use HTTPS, or name a mirror in `git.mirrors`"
+            } else {
+                "use HTTPS, or list the host in `unsafeHttpWhitelist`"
+            };
+            return Err(Fault::lasting(format!("`{url}` does not use HTTPS"), hint));
         }
-        let mut request = self.pool(transport)?.get(url.clone());
+        let mut request = get.expect.request(&self.pool(transport)?, url.clone());
         if let Some(credential) = credential {
             request = request.header(header::AUTHORIZATION, credential.login.header());
         }
-        if get.expect == Expect::Json {
-            request = request.header(header::ACCEPT, "application/json");
-            request = request.header(header::ACCEPT_ENCODING, "gzip");
-        }
-        tracing::debug!("GET {url}");
+        tracing::debug!("{} {url}", get.expect.method());
         let answer = timeout(self.timing.read, request.send()).await.map_err(|_| self.stalled())?;
         answer.map_err(|error| {
             Fault::of_connection(&error, self.proxy_setting(url, transport).as_deref())
@@ -197,11 +189,8 @@ impl Client {
         Ok(pools.entry(transport.clone()).or_insert(pool).clone())
     }
 
-    async fn body(&self, mut response: Response, expect: Expect) -> Result<Body, Fault> {
-        let limit: Limit = match expect {
-            Expect::Tarball => self.limits.download_size,
-            Expect::Json => self.limits.metadata_size,
-        };
+    async fn body(&self, mut response: Response, expect: Expect<'_>) -> Result<Body, Fault> {
+        let limit = expect.limit(&self.limits);
         let subject = || "the download's size".to_owned();
         limit.check(response.content_length().unwrap_or(0), subject)?;
         let mut body = Spool::new(IN_MEMORY, &self.overflow);

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Once};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use percent_encoding::percent_decode_str;
 use url::{Origin, Url};
 
 use crate::secret;
@@ -28,6 +29,14 @@ impl Login {
     pub fn basic(user: &str, password: &str, origin: &str) -> Self {
         let login = Self::ident(&BASE64_STANDARD.encode(format!("{user}:{password}")), origin);
         Self { password: Some(password.to_owned()), ..login }
+    }
+
+    /// The `user:password@` in `url`, if it has one.
+    pub fn in_url(url: &Url, origin: &str) -> Option<Self> {
+        let decode = |text| percent_decode_str(text).decode_utf8_lossy();
+        (!url.username().is_empty() || url.password().is_some()).then(|| {
+            Self::basic(&decode(url.username()), &decode(url.password().unwrap_or("")), origin)
+        })
     }
 
     /// `user:password`, plain or in base64.

@@ -13,7 +13,7 @@ pub const ALLOW_HOST_HINT: &str =
 
 #[derive(Clone)]
 pub struct Operator {
-    /// The registries that they named.
+    /// The registries and git mirrors that they named.
     pub origins: Vec<Origin>,
     /// Where else requests may go; empty for anywhere.
     pub allowed_hosts: Vec<AllowedHost>,
@@ -54,9 +54,25 @@ impl Operator {
         registry: Option<&Url>,
         offered: &[Credential],
     ) -> Vec<Credential> {
-        if let Some(bound) = self.keyring.bound_to(url) {
-            return vec![bound.clone()];
+        match self.keyring.bound_to(url) {
+            Some(bound) => vec![bound.clone()],
+            None => self.unbound_credentials(url, registry, offered),
         }
+    }
+
+    /// A forge may be a registry too, and its git server need not take the registry's token.
+    pub(super) fn git_credentials(&self, url: &Url, offered: &[Credential]) -> Vec<Credential> {
+        let mut credentials = self.unbound_credentials(url, Some(url), offered);
+        credentials.extend(self.keyring.bound_to(url).cloned().map(Credential::tentative));
+        credentials
+    }
+
+    fn unbound_credentials(
+        &self,
+        url: &Url,
+        registry: Option<&Url>,
+        offered: &[Credential],
+    ) -> Vec<Credential> {
         let fitting = offered.iter().filter(|credential| credential.is_for(url)).cloned();
         let (saved, mut credentials): (Vec<_>, Vec<_>) =
             fitting.partition(|credential| credential.owner == Owner::Home);

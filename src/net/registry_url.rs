@@ -3,7 +3,6 @@
 use std::fmt;
 use std::str::FromStr;
 
-use percent_encoding::percent_decode_str;
 use url::Url;
 
 use super::Login;
@@ -22,10 +21,7 @@ impl RegistryUrl {
         if url.query().is_some() || url.fragment().is_some() {
             return Err("a registry's URL cannot hold `?` or `#`".to_owned());
         }
-        let decode = |text| percent_decode_str(text).decode_utf8_lossy();
-        let login = (!url.username().is_empty() || url.password().is_some()).then(|| {
-            Login::basic(&decode(url.username()), &decode(url.password().unwrap_or("")), origin)
-        });
+        let login = Login::in_url(&url, origin);
         remove_login(&mut url);
         let path = url.path().trim_end_matches('/').to_owned();
         url.set_path(&path);

@@ -10,6 +10,7 @@ use super::{BUILD_CONFIG, DRAFT, RECORD, SBOM, foreign, mode, owned_parts, swap}
 use crate::digest::Sha512;
 use crate::error::{IoContext, Kind, Result};
 use crate::scratch;
+use crate::secret::mask_logins;
 use crate::source::InnerPath;
 
 const WORK: &str = "work";
@@ -73,12 +74,12 @@ impl Draft {
         sha512: Sha512,
         package: &str,
     ) -> Result<()> {
-        let seal = FileSeal { sha512, package: Some(package.to_owned()) };
+        let seal = FileSeal { sha512, package: Some(mask_logins(package)) };
         self.place(path, seal, false, |target| fs::rename(file, target))
     }
 
     pub fn write(&mut self, path: InnerPath, bytes: &[u8], package: Option<&str>) -> Result<()> {
-        let seal = FileSeal { sha512: Sha512::of(bytes), package: package.map(str::to_owned) };
+        let seal = FileSeal { sha512: Sha512::of(bytes), package: package.map(mask_logins) };
         self.place(path, seal, bytes.starts_with(b"#!"), |target| fs::write(target, bytes))
     }
 

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::RECORD;
 use crate::digest::Sha512;
 use crate::error::{Error, IoContext, Kind, Result};
+use crate::secret::mask_logins;
 use crate::source::InnerPath;
 
 const VERSION: u64 = 1;
@@ -39,10 +40,8 @@ pub struct LockfileSeal {
 
 impl LockfileSeal {
     pub fn new(text: &str, pins: impl Iterator<Item = (String, String)>) -> Self {
-        Self {
-            sha512: Sha512::of(text.replace("\r\n", "\n")),
-            entries: pins.map(|(package, pin)| (package, Sha512::of(pin).short(16))).collect(),
-        }
+        let entries = pins.map(|(package, pin)| (mask_logins(&package), Sha512::of(pin).short(16)));
+        Self { sha512: Sha512::of(text.replace("\r\n", "\n")), entries: entries.collect() }
     }
 }
 

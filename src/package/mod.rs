@@ -1,5 +1,6 @@
 //! The JavaScript vocabulary, shared by every package manager.
 
+pub mod git;
 pub mod glob;
 mod ident;
 mod integrity;

@@ -9,6 +9,7 @@ use clap::ValueEnum;
 
 use super::config_layers::{self, Setting};
 use super::environment::Environment;
+use super::git_mirror::GitMirror;
 use crate::error::{Kind, Result};
 use crate::limits::Limits;
 use crate::net::{AllowedHost, RegistryUrl, Timing};
@@ -30,6 +31,8 @@ pub struct Config {
     pub registry: Option<RegistryUrl>,
     pub proxy_url: Option<RegistryUrl>,
     pub proxy_login: Option<(String, Secret)>,
+    pub git_enabled: bool,
+    pub git_mirrors: Vec<GitMirror>,
     pub timing: Timing,
     pub allowed_hosts: Vec<AllowedHost>,
     pub ca_file: Option<PathBuf>,
@@ -69,6 +72,8 @@ impl Config {
             registry: keys.optional("yarn.registry", str::parse)?,
             proxy_url: keys.optional("yarn.proxy_url", str::parse)?,
             proxy_login: login.clone().zip(password.clone()),
+            git_enabled: keys.required("git.enabled", "true", boolean)?,
+            git_mirrors: keys.optional("git.mirrors", mirrors)?.unwrap_or_default(),
             timing: Timing {
                 connect: keys.required("http.connect_timeout", "30", seconds)?,
                 read: keys.required("http.read_timeout", "300", seconds)?,
@@ -173,6 +178,10 @@ fn path(value: &str) -> Result<PathBuf, String> {
 }
 
 fn hosts(text: &str) -> Result<Vec<AllowedHost>, String> {
+    text.split(',').map(str::parse).collect()
+}
+
+fn mirrors(text: &str) -> Result<Vec<GitMirror>, String> {
     text.split(',').map(str::parse).collect()
 }
 

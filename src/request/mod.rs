@@ -3,6 +3,7 @@
 pub mod config;
 mod config_layers;
 mod environment;
+mod git_mirror;
 mod home_logins;
 pub mod input;
 pub mod network;
@@ -12,6 +13,7 @@ use std::path::PathBuf;
 
 pub use self::config::Mode;
 pub use self::environment::Environment;
+pub use self::git_mirror::GitMirror;
 
 use self::config::Config;
 use self::input::ProjectInput;

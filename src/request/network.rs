@@ -64,7 +64,8 @@ impl OperatorNetwork {
 
         let mut home = home_logins::read(environment, source, &for_yarn);
         let registries = for_yarn.into_iter().chain(&proxy).chain(&for_corepack);
-        let origins: Vec<_> = registries.map(|url| url.as_url().origin()).collect();
+        let mut origins: Vec<_> = registries.map(|url| url.as_url().origin()).collect();
+        origins.extend(config.git_mirrors.iter().map(|mirror| mirror.to.origin()));
         let plain_http = environment.get("YARN_UNSAFE_HTTP_WHITELIST").unwrap_or_default();
         let plain_http: Vec<_> = plain_http.split(',').filter_map(HostGlob::parse).collect();
         home.plain_origins.extend(origins.clone());

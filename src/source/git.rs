@@ -1,4 +1,4 @@
-//! What git knows of the source: where it came from, and which files it tracks.
+//! The git program, and what it knows of the source: where it came from, and which files it tracks.
 //!
 //! The checkout's `.git/config` is as untrusted as the rest, so only read-only plumbing runs, with
 //! the settings that could start a program switched off, and in a sandbox.
@@ -13,11 +13,13 @@ use tokio::process::Command;
 use url::Url;
 
 use super::{InnerPath, Source};
+use crate::error::{Kind, Result};
 use crate::sandbox::{Rights, Sandbox};
 
 /// Git blocks for ever on a FIFO in `.git`.
 const PATIENCE: Duration = Duration::from_secs(10);
 
+#[derive(Clone)]
 pub struct Git {
     /// `None` if git is not installed; then it knows nothing.
     pub program: Option<PathBuf>,
@@ -67,6 +69,32 @@ impl Git {
         Some(listing.split_terminator('\0').map(str::to_owned).collect())
     }
 
+    pub fn require(&self) -> Result<&Path> {
+        self.program.as_deref().ok_or_else(|| {
+            Kind::MissingExecutable
+                .error("`git` is not on `PATH`, and a git dependency needs it")
+                .hint("install git")
+        })
+    }
+
+    /// Git with no settings, for work on a repository of our own in `folder`.
+    pub fn confined_to(&self, folder: &Path) -> Result<Command> {
+        let program = self.require()?;
+        let mut rights = rights(program);
+        rights.write.push(folder.to_owned());
+        if !rights.create_processes {
+            rights.execute = installation(program);
+        }
+        let mut git = Command::new(program);
+        self.sandbox.confine(&mut git, &rights)?;
+        git.env_clear().env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_ALLOW_PROTOCOL", "");
+        for switch in ["GIT_ATTR_NOSYSTEM", "GIT_CONFIG_NOSYSTEM", "GIT_NO_REPLACE_OBJECTS"] {
+            git.env(switch, "1");
+        }
+        git.stdin(Stdio::null()).kill_on_drop(true);
+        Ok(git)
+    }
+
     async fn run(&self, source: &Source, arguments: &[&str]) -> Option<String> {
         let program = self.program.as_ref()?;
         let mut git = Command::new(program);
@@ -98,6 +126,25 @@ fn rights(program: &Path) -> Rights {
         // The operator's wrapper has to start the real git.
         create_processes: is_script,
     }
+}
+
+/// The program, and where its libraries may be.
+fn installation(program: &Path) -> Vec<PathBuf> {
+    const SYSTEM: [&str; 8] = [
+        "/dev/urandom",
+        "/etc/ld.so.cache",
+        "/gnu/store",
+        "/lib",
+        "/lib64",
+        "/nix/store",
+        "/usr/lib",
+        "/usr/lib64",
+    ];
+    let program = program.canonicalize().unwrap_or_else(|_| program.to_owned());
+    let mut paths = Vec::from(SYSTEM.map(PathBuf::from));
+    paths.extend(program.parent().and_then(Path::parent).map(|prefix| prefix.join("lib")));
+    paths.push(program);
+    paths
 }
 
 /// A remote as a URL that is fit to publish. One on this machine has none.

@@ -78,9 +78,11 @@ impl Resolution {
         let label = entry.locator.to_string();
         let reference = &entry.locator.reference;
         let (address, selector) = reference.split_once('#').unwrap_or((reference, ""));
-        if ranges::parameter(selector, "workspace").is_some() {
+        if ["workspace", "cwd"].iter().any(|part| ranges::parameter(selector, part).is_some()) {
             return Err(unsupported(&label)
-                .cause("it is one workspace of a git repository, which only Yarn can pack")
+                .cause(
+                    "it is one workspace or folder of a git repository, which only Yarn can pack",
+                )
                 .hint("depend on a published version or a `file:` copy"));
         }
         let is_hash = |text: &String| text.len() == 40 && hex::decode(text).is_ok();

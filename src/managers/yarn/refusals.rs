@@ -1,22 +1,57 @@
 //! Refusals that both generations of Yarn share.
 
+use std::collections::BTreeMap;
+
 use crate::error::{Error, Kind, Result};
 use crate::request::Mode;
 use crate::source::InnerPath;
 use crate::warning::Warning;
 
-/// Yarn builds a git or `exec:` dependency by running its code.
-pub fn code_runners(dependencies: Vec<String>) -> Result<()> {
-    if dependencies.is_empty() {
-        return Ok(());
+const OTHER_SOURCES: &str = "depend on a published version, a tarball's URL or a `file:` copy; \
+                             `resolutions` can replace an indirect one";
+
+/// Dependencies that are never fetched, by package, so that each is listed once.
+#[derive(Default)]
+pub struct Unfetchable {
+    /// `exec:`, and git where the operator has switched that off.
+    code_runners: BTreeMap<String, String>,
+    unusable_git: BTreeMap<String, String>,
+}
+
+impl Unfetchable {
+    pub fn code_runner(&mut self, name: &str, subject: String) {
+        self.code_runners.entry(name.to_owned()).or_insert(subject);
     }
-    Err(Kind::Unsupported
-        .error("git and `exec:` dependencies cannot be fetched without running their code")
-        .items(dependencies)
-        .hint(
-            "depend on a published version, a tarball's URL or a `file:` copy; \
-             `resolutions` can replace an indirect one",
-        ))
+
+    pub fn unusable_git(&mut self, name: &str, subject: String) {
+        self.unusable_git.entry(name.to_owned()).or_insert(subject);
+    }
+
+    pub fn refuse(self, git_enabled: bool) -> Result<()> {
+        if !self.code_runners.is_empty() {
+            let message = if git_enabled {
+                "`exec:` dependencies cannot be fetched without running their code"
+            } else {
+                "git and `exec:` dependencies are refused, since `git.enabled` is off"
+            };
+            let subjects = self.code_runners.into_values();
+            return Err(Kind::Unsupported.error(message).items(subjects).hint(OTHER_SOURCES));
+        }
+        if !self.unusable_git.is_empty() {
+            return Err(Kind::Unsupported
+                .error("these git dependencies are not locked to a whole commit id on a server")
+                .items(self.unusable_git.into_values())
+                .hint("use an HTTPS or ssh address, run `yarn install`, and commit the lockfile"));
+        }
+        Ok(())
+    }
+}
+
+/// A git dependency that only its own scripts could make.
+pub fn needs_building(message: String) -> Error {
+    Kind::Unsupported.error(message).hint(format!(
+        "no dependency's code is run: lock a commit that has the built files, or {OTHER_SOURCES}"
+    ))
 }
 
 pub fn unpinned(entries: Vec<String>, lockfile: &InnerPath, mode: Mode) -> Result<()> {

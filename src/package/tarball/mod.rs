@@ -1,6 +1,7 @@
 //! Reads a package's tarball the way Node's `tar` does, within the limits, without extracting it.
 
 mod compression;
+mod write;
 
 use std::io;
 use std::ops::Range;
@@ -53,8 +54,22 @@ struct Overrides {
 
 impl Tarball {
     pub fn read(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Self> {
+        Self::read_under("", packed, limits, overflow)
+    }
+
+    /// For a tar whose files are in no common folder.
+    pub fn read_flat(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Self> {
+        Self::read_under("package/", packed, limits, overflow)
+    }
+
+    fn read_under(
+        top: &'static str,
+        packed: &Spool,
+        limits: &Limits,
+        overflow: &Path,
+    ) -> Result<Self> {
         let Unpacked { content, oddity } = unpack(packed, limits, overflow)?;
-        let mut listing = Listing { oddity, ..Listing::default() };
+        let mut listing = Listing { top, oddity, ..Listing::default() };
         listing.read(&content, limits)?;
         let Listing { members, oddity, loose_manifest, .. } = listing;
         Ok(Self { content, members, oddity, loose_manifest })
@@ -85,6 +100,8 @@ impl Tarball {
 /// What the headers have shown so far.
 #[derive(Default)]
 struct Listing {
+    /// Put before every path.
+    top: &'static str,
     members: Vec<Member>,
     oddity: Option<&'static str>,
     /// `./package.json`. Yarn Classic takes the `.` for the first folder; later releases drop it.
@@ -172,7 +189,7 @@ impl Listing {
         }
         if name_size > LONGEST_NAME || path.contains('\0') {
             self.oddity = Some("a member's name is unusual");
-        } else if let Some(path) = strip_first_folder(&path) {
+        } else if let Some(path) = strip_first_folder(&(self.top.to_owned() + &path)) {
             self.members.push(Member { path, kind });
         }
         Ok(())

@@ -7,6 +7,7 @@ use super::graph::Graph;
 use super::install::{Conversation, Install};
 use super::locator::{PatchSource, ReferenceKind};
 use super::lockfile::EntryId;
+use super::policy::GitPolicy;
 use super::settings::Defaults;
 use super::stage::{Exchange, Stage};
 use super::{Project, audit, listing, platforms};
@@ -62,11 +63,14 @@ impl Project {
         fetcher.progress.finish();
         let FilledCache { graph, wanted, made } = match filled {
             Ok(filled) => filled,
-            Err(failure) => return Err(self.best_explanation(failure, audited)),
+            Err(failure) => {
+                return Err(self.best_explanation(engine.blame_scripts(failure), audited));
+            }
         };
         let audit = audited?;
 
-        let archives = engine.collect(made, &wanted).await?;
+        let archives = engine.collect(made, &wanted).await;
+        let archives = archives.map_err(|failure| engine.blame_scripts(failure))?;
         if let Some(audit) = audit {
             audit::conclude(audit, self, &archives, &source.limits)?;
         }
@@ -156,9 +160,8 @@ impl Project {
 
     fn needs_archive(&self, id: EntryId) -> bool {
         let entry = &self.lockfile.entries[id];
-        entry.locator.has_archive()
-            && !entry.locator.is_from_git()
-            && self.terms.platforms.want(entry)
+        let is_left = self.terms.git == GitPolicy::Leave && entry.locator.is_from_git();
+        entry.locator.has_archive() && !is_left && self.terms.platforms.want(entry)
     }
 
     /// Takes out of `wanted` what the registry lacks, and its patches.

@@ -76,7 +76,10 @@ fn origin(
             let checksum = entry.hash().map(|hash| format!("sha512:{hash}"));
             Ok(Origin::Url { url: url.clone(), checksum })
         }
-        _ => Ok(Origin::Local(places.of(&entry.locator)?)),
+        _ => match entry.locator.git() {
+            Some((_, revision)) => Ok(Origin::Git(revision)),
+            None => Ok(Origin::Local(places.of(&entry.locator)?)),
+        },
     }
 }
 
@@ -94,7 +97,7 @@ fn about(entry: &Entry, origin: &Origin, archive: Option<&Archive>, source: &Sou
             about.name = None;
             about.version = Some(if agrees { entry.version.clone() } else { version.to_string() });
         }
-        ReferenceKind::Tarball { .. } if about.version.is_none() => {
+        ReferenceKind::Tarball { .. } | ReferenceKind::Git if about.version.is_none() => {
             about.version = Some(entry.version.clone());
         }
         _ => {}

@@ -14,7 +14,6 @@ mod install;
 mod listing;
 pub mod locator;
 pub mod lockfile;
-#[allow(dead_code)]
 pub mod packer;
 mod places;
 mod platforms;
@@ -31,7 +30,7 @@ pub use settings::Settings;
 use self::locator::{Dialect, ReferenceKind};
 use self::lockfile::EntryId;
 use self::platforms::Platforms;
-use self::policy::Local;
+use self::policy::{GitPolicy, Local};
 use self::settings::{Options, Registries};
 use super::detection::Detected;
 use super::refusals;
@@ -60,6 +59,7 @@ struct Terms {
     focus: Vec<EntryId>,
     production: bool,
     platforms: Platforms,
+    git: GitPolicy,
     hardened: bool,
     mode: Mode,
     engine: EngineChoice,
@@ -94,7 +94,8 @@ impl Project {
                 registries.vet(&entry.locator.ident)?;
             }
         }
-        let local = policy::vet(source, &detected, &lockfile, &options, job.purpose)?;
+        let git = GitPolicy::of(request);
+        let local = policy::vet(source, &detected, &lockfile, &options, git)?;
         policy::check_checksums(
             &lockfile,
             &detected.lockfile.path,
@@ -120,6 +121,7 @@ impl Project {
             focus: graph::find_workspaces(&lockfile, &input.workspaces, folder)?,
             production: job.production,
             platforms: Platforms::new(&job.platforms, &options, &lockfile),
+            git,
             hardened,
             mode: config.mode,
             engine: job.engine,

@@ -13,10 +13,10 @@ use super::places::Places;
 use super::settings::{AddedRange, Options};
 use crate::error::{Error, Kind, Result};
 use crate::managers::yarn::detection::Detected;
-use crate::managers::yarn::refusals;
+use crate::managers::yarn::refusals::{self, Unfetchable};
 use crate::managers::yarn::syntax::resolution_target;
 use crate::package::{Manifest, split_descriptor, workspaces};
-use crate::request::{Mode, Purpose};
+use crate::request::{Mode, Purpose, Request};
 use crate::source::{InnerPath, Source};
 
 /// The parts of the source that an install reads.
@@ -35,12 +35,30 @@ pub struct Local {
 struct Vetting<'a> {
     places: Places<'a>,
     dialect: Dialect,
-    purpose: Purpose,
+    git: GitPolicy,
     /// The packages whose ranges `resolutions` replaces, so that Yarn never follows them.
     overridden: BTreeSet<&'a str>,
     local: Local,
-    /// By package, so that one named in both a manifest and the lockfile is listed once.
-    refused: BTreeMap<String, BTreeSet<String>>,
+    refused: Unfetchable,
+}
+
+/// What becomes of git dependencies.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum GitPolicy {
+    Fetch,
+    Refuse,
+    /// An export needs only their commits.
+    Leave,
+}
+
+impl GitPolicy {
+    pub fn of(request: &Request) -> Self {
+        match request.job.purpose {
+            Purpose::Export => Self::Leave,
+            Purpose::Build if request.config.git_enabled => Self::Fetch,
+            Purpose::Build => Self::Refuse,
+        }
+    }
 }
 
 pub fn vet(
@@ -48,17 +66,17 @@ pub fn vet(
     detected: &Detected,
     lockfile: &Lockfile,
     options: &Options,
-    purpose: Purpose,
+    git: GitPolicy,
 ) -> Result<Local> {
     let project = &detected.folder;
     let resolutions = detected.manifest.text_map("resolutions");
     let mut vetting = Vetting {
         places: Places { source, project },
         dialect: if options.cache_key.is_yarn_4 { Dialect::Yarn4 } else { Dialect::Yarn3 },
-        purpose,
+        git,
         overridden: resolutions.keys().map(|pattern| resolution_target(pattern)).collect(),
         local: Local::default(),
-        refused: BTreeMap::new(),
+        refused: Unfetchable::default(),
     };
     let mut locked_workspaces = BTreeSet::new();
     for entry in lockfile.entries.values() {
@@ -143,16 +161,16 @@ impl Vetting<'_> {
     }
 
     fn finish(self) -> Result<Local> {
-        let refused: Vec<_> = self.refused.into_values().flatten().collect();
-        if self.purpose == Purpose::Export && !refused.is_empty() {
+        let refusal = self.refused.refuse(self.git != GitPolicy::Refuse);
+        if let (Err(refusal), GitPolicy::Leave) = (&refusal, self.git) {
             return Err(Kind::Unsupported
                 .error(
                     "`exec:` dependencies cannot be exported: only running their code makes them",
                 )
-                .items(refused)
+                .items(&refusal.report().items)
                 .hint("commit what the script generates, and depend on that with `file:`"));
         }
-        refusals::code_runners(refused)?;
+        refusal?;
         Ok(self.local)
     }
 
@@ -162,9 +180,13 @@ impl Vetting<'_> {
             ReferenceKind::Npm { .. }
             | ReferenceKind::Jsr { .. }
             | ReferenceKind::Tarball { .. } => {}
-            ReferenceKind::Git if self.purpose == Purpose::Export => {}
+            ReferenceKind::Git if self.git != GitPolicy::Refuse => {
+                if self.git == GitPolicy::Fetch && locator.git().is_none() {
+                    self.refused.unusable_git(locator.ident.as_str(), subject);
+                }
+            }
             ReferenceKind::Git | ReferenceKind::Exec => {
-                self.refused.entry(locator.ident.to_string()).or_default().insert(subject);
+                self.refused.code_runner(locator.ident.as_str(), subject);
             }
             ReferenceKind::Workspace { .. } => {
                 // Only for its refusal of a path that leads out.
@@ -224,10 +246,8 @@ impl Vetting<'_> {
             wish = *inner;
         }
         match wish {
-            Wish::Git if self.purpose == Purpose::Export => {}
-            Wish::Git | Wish::Exec => {
-                self.refused.entry(name.to_owned()).or_insert_with(|| [subject].into());
-            }
+            Wish::Git if self.git != GitPolicy::Refuse => {}
+            Wish::Git | Wish::Exec => self.refused.code_runner(name, subject),
             Wish::Path(path) => {
                 self.parent(path.parent.as_deref())?;
                 self.places.resolve(&path.path, path.parent.as_deref(), base, &subject)?;

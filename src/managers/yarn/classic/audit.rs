@@ -3,14 +3,16 @@
 use std::collections::BTreeMap;
 
 use super::Project;
+use super::git::GitSource;
 use super::graph::Node;
 use super::lockfile::{Entry, EntryId, Resolved, Selector};
-use super::range::{alias, local_path};
+use super::range::{RangeKind, alias, local_path};
 use super::settings::Defaults;
 use crate::error::{IoContext, Result};
 use crate::fetch::{Audit, Claim, Fetcher, Findings, Published, Registry};
 use crate::inventory::Archive;
 use crate::managers::yarn::syntax::resolution_target;
+use crate::package::git::{Repository, Revision};
 use crate::package::tarball::Tarball;
 use crate::package::{Ident, Manifest, Range, Version};
 use crate::spool::Spool;
@@ -74,7 +76,9 @@ pub fn conclude(
     for (id, archive) in archives {
         let entry = &project.lockfile.entries[*id];
         // No registry describes this package, but its own manifest does.
-        if entry.is_url_dependency() && !audit.is_published(id) {
+        if let Resolved::Git(Some(git)) = &entry.resolved {
+            check_manifest(entry, &git.manifest(archive, fetcher)?, &mut audit.findings);
+        } else if entry.is_url_dependency() && !audit.is_published(id) {
             let packed = Spool::open(&archive.file).at("read", &archive.file)?;
             let tarball = Tarball::read(&packed, &fetcher.limits, &fetcher.work)?;
             check_manifest(entry, &tarball.manifest(&fetcher.limits), &mut audit.findings);
@@ -121,7 +125,7 @@ fn check_selectors(
 /// How an entry serves one of its selectors.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Fit {
-    /// The selector is the entry's own URL or path.
+    /// The selector is the entry's own URL, repository or path.
     Address,
     /// The entry claims to be a version that the selector allows, which the registry must confirm.
     RegistryRange,
@@ -129,13 +133,26 @@ enum Fit {
 }
 
 fn judge(name: &Ident, range: &str, entry: &Entry) -> Fit {
+    if let Resolved::Git(Some(git)) = &entry.resolved {
+        return if is_in_repository(range, &git.revision) { Fit::Address } else { Fit::None };
+    }
     let Resolved::Remote(remote) = &entry.resolved else {
         return if local_path(range).is_some() { Fit::Address } else { Fit::None };
     };
-    if range.split('#').next() == Some(remote.url.as_str()) {
+    let is_forges_archive =
+        GitSource::of_forge(remote).is_some_and(|git| is_in_repository(range, &git.revision));
+    if is_forges_archive || range.split('#').next() == Some(remote.url.as_str()) {
         return Fit::Address;
     }
     if is_allowed(name, range, entry) { Fit::RegistryRange } else { Fit::None }
+}
+
+/// Whether `range` names that repository, and no other commit.
+fn is_in_repository(range: &str, revision: &Revision) -> bool {
+    let (address, reference) = range.split_once('#').unwrap_or((range, ""));
+    let asked = Repository::parse(address).filter(|_| RangeKind::of(range) == RangeKind::Git);
+    asked.is_some_and(|asked| asked.is_same_as(&revision.repository))
+        && revision.commit.could_be(reference)
 }
 
 /// Whether the selector allows the name and version that the entry claims.

@@ -4,20 +4,22 @@
 
 use std::collections::BTreeMap;
 
-use super::{Project, Wanted};
+use super::remote::Remote;
+use super::{Project, Supplier, Wanted};
 use crate::error::{Kind, Result};
 
 pub fn refuse_collisions(projects: &[&Project]) -> Result<()> {
     let mut by_name: BTreeMap<&str, Vec<Wanted<'_>>> = BTreeMap::new();
     for wanted in projects.iter().flat_map(|project| project.wanted()) {
-        by_name.entry(&wanted.remote.file_name).or_default().push(wanted);
+        by_name.entry(wanted.file_name()).or_default().push(wanted);
     }
     let mut lines = Vec::new();
     for (name, sharers) in by_name {
         let first = sharers[0];
         if sharers.iter().any(|other| differ(first, *other)) {
-            for Wanted { entry, remote, .. } in sharers {
-                lines.push(format!("`{name}`: `{}` from `{}`", entry.label(), remote.url));
+            for Wanted { entry, .. } in sharers {
+                let address = entry.address.split('#').next().unwrap_or_default();
+                lines.push(format!("`{name}`: `{}` from `{address}`", entry.label()));
             }
         }
     }
@@ -31,15 +33,22 @@ pub fn refuse_collisions(projects: &[&Project]) -> Result<()> {
 }
 
 fn differ(a: Wanted<'_>, b: Wanted<'_>) -> bool {
-    let in_registry = |wanted: Wanted<'_>| {
-        wanted.remote.registry_path.as_ref().map(|path| path.spellings[0].clone())
-    };
-    match (&a.entry.hash, &b.entry.hash) {
-        (Some(a), Some(b)) if a.algorithm == b.algorithm => a != b,
-        // Hashes of different kinds are both checked against the one download.
-        _ => {
-            a.remote.url != b.remote.url
-                && (in_registry(a).is_none() || in_registry(a) != in_registry(b))
+    match (a.supplier, b.supplier) {
+        (Supplier::Download(one), Supplier::Download(other)) => {
+            match (&a.entry.hash, &b.entry.hash) {
+                (Some(a), Some(b)) if a.algorithm == b.algorithm => a != b,
+                // Hashes of different kinds are both checked against the one download.
+                _ => one.url != other.url && !is_same_in_registry(one, other),
+            }
         }
+        (Supplier::Git(one), Supplier::Git(other)) => one.revision.commit != other.revision.commit,
+        _ => true,
+    }
+}
+
+fn is_same_in_registry(a: &Remote, b: &Remote) -> bool {
+    match (&a.registry_path, &b.registry_path) {
+        (Some(a), Some(b)) => a.spellings[0] == b.spellings[0],
+        _ => false,
     }
 }

@@ -1,13 +1,12 @@
 //! Fetches a project's tarballs under the names that Yarn looks for in an offline mirror.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::lockfile::EntryId;
 use super::settings::Defaults;
-use super::{MIRROR, Project, Wanted, audit, listing};
+use super::{MIRROR, Project, Supplier, Wanted, audit, listing};
 use crate::error::Result;
 use crate::fetch::{Fetcher, Location, Order, Pin, Slot};
 use crate::inventory::{Archive, Listing};
@@ -17,9 +16,10 @@ use crate::store::Key;
 use crate::toolchain::{Toolbox, Toolchain};
 
 /// One file of the mirror. Several entries can share it.
-struct MirrorFile {
+struct MirrorFile<'a> {
     /// Of the first of them.
     label: String,
+    supplier: Supplier<'a>,
     entries: Vec<EntryId>,
     order: Order,
 }
@@ -34,7 +34,7 @@ impl Project {
         fetcher: &Fetcher<'_>,
     ) -> Result<Listing> {
         let defaults = self.defaults(release, toolbox, fetcher).await;
-        let files = self.mirror_files(&fetcher.new_folder()?, &defaults)?;
+        let files = self.mirror_files(fetcher, &defaults)?;
         let locations: Vec<_> =
             files.iter().map(|file| (file.label.clone(), file.order.location.clone())).collect();
         fetcher.refuse_unlisted_hosts(&locations)?;
@@ -80,41 +80,48 @@ impl Project {
         Defaults::default()
     }
 
-    fn mirror_files(&self, folder: &Path, defaults: &Defaults) -> Result<Vec<MirrorFile>> {
+    fn mirror_files(
+        &self,
+        fetcher: &Fetcher<'_>,
+        defaults: &Defaults,
+    ) -> Result<Vec<MirrorFile<'_>>> {
         let mut by_name: BTreeMap<&str, Vec<Wanted<'_>>> = BTreeMap::new();
         for wanted in self.wanted() {
-            by_name.entry(&wanted.remote.file_name).or_default().push(wanted);
+            by_name.entry(wanted.file_name()).or_default().push(wanted);
         }
+        let folder = fetcher.new_folder()?;
         let mut files = Vec::new();
-        for sharers in by_name.values() {
-            files.push(MirrorFile {
-                label: sharers[0].entry.label(),
-                entries: sharers.iter().map(|sharer| sharer.id).collect(),
-                order: self.order(sharers, self.locate(sharers[0], defaults)?, folder),
-            });
+        for (name, sharers) in by_name {
+            let Wanted { entry, supplier, .. } = sharers[0];
+            let target = InnerPath::root().child(MIRROR).child(name);
+            let mut slot = Slot { file: folder.join(name), target, key: None };
+            let order = match supplier {
+                Supplier::Download(remote) => {
+                    self.order(&sharers, self.locate(entry, remote, defaults)?, slot)
+                }
+                Supplier::Git(git) => {
+                    let rules = self.settings.rules.clone();
+                    let location = fetcher.commits.locate(&git.revision.repository, rules);
+                    slot.key = Some(git.key(&location));
+                    Order { location, pins: Vec::new(), slot }
+                }
+            };
+            let entries = sharers.iter().map(|sharer| sharer.id).collect();
+            files.push(MirrorFile { label: entry.label(), supplier, entries, order });
         }
         Ok(files)
     }
 
     /// `sharers` share one file, which must match the hash of each.
-    fn order(&self, sharers: &[Wanted<'_>], location: Location, folder: &Path) -> Order {
-        let first = sharers[0];
+    fn order(&self, sharers: &[Wanted<'_>], location: Location, mut slot: Slot) -> Order {
         let mut hashes: Vec<_> =
             sharers.iter().filter_map(|sharer| sharer.entry.hash.clone()).collect();
         hashes.dedup();
 
         let promised: Vec<_> = hashes.iter().map(Integrity::to_string).collect();
-        let key = if promised.is_empty() {
-            None
-        } else {
-            Some(Key::new(&["tarball", &location.identity(), &promised.join(" ")]))
-        };
-        let name = &first.remote.file_name;
-        let slot = Slot {
-            file: folder.join(name),
-            target: InnerPath::root().child(MIRROR).child(name),
-            key,
-        };
+        if !promised.is_empty() {
+            slot.key = Some(Key::new(&["tarball", &location.identity(), &promised.join(" ")]));
+        }
         let lockfile = &self.detected.lockfile.path;
         let pins = hashes.into_iter().map(|hash| Pin::in_lockfile(hash, lockfile)).collect();
         Order { location, pins, slot }
@@ -122,7 +129,7 @@ impl Project {
 }
 
 async fn fetch_all(
-    files: Vec<MirrorFile>,
+    files: Vec<MirrorFile<'_>>,
     fetcher: &Fetcher<'_>,
 ) -> Result<BTreeMap<EntryId, Archive>> {
     fetcher.progress.start(files.len());
@@ -131,9 +138,12 @@ async fn fetch_all(
     Ok(archives.into_iter().collect())
 }
 
-async fn fetch_one(file: MirrorFile, fetcher: &Fetcher<'_>) -> Result<Vec<(EntryId, Archive)>> {
-    let MirrorFile { label, entries, order } = file;
-    let archive = fetcher.fetch_as_is(order).await;
+async fn fetch_one(file: MirrorFile<'_>, fetcher: &Fetcher<'_>) -> Result<Vec<(EntryId, Archive)>> {
+    let MirrorFile { label, supplier, entries, order } = file;
+    let archive = match supplier {
+        Supplier::Download(_) => fetcher.fetch_as_is(order).await,
+        Supplier::Git(git) => git.fetch(&label, &order.location, order.slot, fetcher).await,
+    };
     let archive = archive.map_err(|error| error.context(format!("cannot fetch `{label}`")))?;
     fetcher.progress.advance();
     Ok(entries.into_iter().map(|entry| (entry, archive.clone())).collect())

@@ -1,25 +1,20 @@
 //! What would keep Yarn Classic from installing a project offline.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use crate::error::Result;
-use crate::managers::yarn::refusals;
+use crate::managers::yarn::refusals::{self, Unfetchable};
 use crate::source::InnerPath;
 use crate::warning::Warning;
 
 #[derive(Default)]
 pub struct Findings {
-    /// By package.
-    from_git: BTreeMap<String, String>,
+    pub unfetchable: Unfetchable,
     stale: BTreeSet<String>,
     obstacles: BTreeSet<String>,
 }
 
 impl Findings {
-    pub fn git(&mut self, name: &str, subject: String) {
-        self.from_git.entry(name.to_owned()).or_insert(subject);
-    }
-
     /// Something that `yarn install` would mend in the lockfile.
     pub fn stale(&mut self, what: String) {
         self.stale.insert(what);
@@ -32,8 +27,8 @@ impl Findings {
 
     /// Obstacles only warn: the output is as complete as it can be, and the build may differ from
     /// the source in a way that removes them.
-    pub fn report(self, lockfile: &InnerPath) -> Result<()> {
-        refusals::code_runners(self.from_git.into_values().collect())?;
+    pub fn report(self, lockfile: &InnerPath, git_enabled: bool) -> Result<()> {
+        self.unfetchable.refuse(git_enabled)?;
         if !self.stale.is_empty() {
             return Err(refusals::stale_lockfile(lockfile, Vec::from_iter(self.stale)));
         }

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::dependencies::Field;
 use super::folders::Folder;
 use super::lockfile::{EntryId, Lockfile, Resolved};
-use super::range::{is_url, local_path};
+use super::range::RangeKind;
 use super::resolutions::Resolutions;
-pub use super::resolver::Node;
 use super::resolver::Resolver;
+pub use super::resolver::{Node, Terms};
 use super::walk::{Walked, walk};
 use crate::error::Result;
 use crate::managers::yarn::detection::Detected;
@@ -23,20 +23,13 @@ pub struct Graph {
     pub production: BTreeSet<Node>,
     /// Whether Yarn wants a tarball that is not `needed`, as long as it sees those dependencies.
     pub leaves_out_development: bool,
-    /// The entries that a workspace's own manifest asks for by URL or path.
+    /// The entries that a workspace's own manifest asks for by URL, repository or path.
     pub addressed: BTreeSet<Node>,
     /// The registry packages whose entries have no `integrity`.
     pub without_integrity: BTreeSet<EntryId>,
 }
 
 type Edges = BTreeMap<Node, Vec<Edge<Node>>>;
-
-/// What decides the graph besides the manifests and the lockfile.
-#[derive(Clone, Copy)]
-pub struct Terms {
-    pub is_flat: bool,
-    pub production_only: bool,
-}
 
 impl Graph {
     pub fn new(
@@ -46,7 +39,7 @@ impl Graph {
         terms: Terms,
     ) -> Result<Self> {
         let resolutions = Resolutions::read(&detected.manifest);
-        let mut resolver = Resolver::new(source, detected, lockfile, &resolutions, terms.is_flat)?;
+        let mut resolver = Resolver::new(source, detected, lockfile, &resolutions, terms)?;
         let has_workspaces = detected.manifest.has_workspaces();
         let mut walked = walk(&mut resolver, has_workspaces, Field::Development)?;
         let mut leaves_out_development = false;
@@ -77,7 +70,7 @@ impl Graph {
         }
 
         let Resolver { folders, findings, without_integrity, .. } = resolver;
-        findings.report(&detected.lockfile.path)?;
+        findings.report(&detected.lockfile.path, terms.git_enabled)?;
         Ok(Self {
             folders: folders.table,
             edges,
@@ -143,7 +136,7 @@ fn edges(resolver: &Resolver<'_>, walked: &Walked, last: Field) -> Edges {
 fn addressed(resolver: &Resolver<'_>, walked: &Walked, roots: &[Node]) -> BTreeSet<Node> {
     let mut addressed = BTreeSet::new();
     for dependency in roots.iter().flat_map(|&root| resolver.dependencies(root)) {
-        if is_url(&dependency.range) || local_path(&dependency.range).is_some() {
+        if !RangeKind::of(&dependency.range).is_from_registry() {
             addressed.extend(walked.by_pattern.get(&dependency.pattern()));
         }
     }

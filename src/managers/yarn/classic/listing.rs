@@ -33,7 +33,13 @@ pub fn list(
                         let origin = Origin::Local(detected.folder.join(path).ok());
                         locked(About::default(), entry, origin)
                     }
-                    Resolved::Git | Resolved::Nowhere => {
+                    Resolved::Git(Some(git)) => {
+                        let archive = archives.remove(&id);
+                        let about = archive.as_ref().map(|archive| archive.facts.about.clone());
+                        let origin = Origin::Git(git.revision.clone());
+                        Package { archive, ..locked(about.unwrap_or_default(), entry, origin) }
+                    }
+                    Resolved::Git(None) | Resolved::Nowhere => {
                         locked(About::default(), entry, Origin::Local(None))
                     }
                 }

@@ -2,16 +2,21 @@
 
 use url::Url;
 
-use super::remote::RegistryPath;
+use super::Project;
+use super::lockfile::Entry;
+use super::remote::{RegistryPath, Remote};
 use super::settings::Defaults;
-use super::{Project, Wanted};
 use crate::error::Result;
 use crate::fetch::Location;
 use crate::net::{RegistryUrl, UrlPrefix};
 
 impl Project {
-    pub(super) fn locate(&self, wanted: Wanted<'_>, defaults: &Defaults) -> Result<Location> {
-        let Wanted { entry, remote, .. } = wanted;
+    pub(super) fn locate(
+        &self,
+        entry: &Entry,
+        remote: &Remote,
+        defaults: &Defaults,
+    ) -> Result<Location> {
         let registries = &self.settings.registries;
         let scopes_own = registries.of_scope(&entry.ident)?;
         let locked = defaults.secured(&remote.url);

@@ -3,12 +3,12 @@
 use std::collections::{HashMap, HashSet};
 
 use super::dependencies::{Dependency, Field, merge_repeats};
-use super::range::{RangeKind, alias, local_path};
+use super::git::GitSource;
+use super::range::{RangeKind, alias, is_cloned, local_path};
 use super::remote::{BadRemote, Remote};
 use crate::error::{Error, Kind, Result};
 use crate::inventory::LockfileSeal;
 use crate::limits::Limits;
-use crate::managers::yarn::syntax::is_git;
 use crate::package::{Algorithm, Ident, Integrity, split_descriptor};
 use crate::table::{Id, Table};
 use crate::text::Document;
@@ -53,7 +53,8 @@ pub enum Resolved {
     Remote(Remote),
     /// A tarball at this path from the project.
     Local(String),
-    Git,
+    /// `None` if it names no whole commit id on a server.
+    Git(Option<GitSource>),
     /// Yarn writes such an entry for a folder, and never reads it.
     Nowhere,
 }
@@ -140,26 +141,31 @@ impl Entry {
 
         let address = block.value.get("resolved").text().unwrap_or_default();
         let (location, fragment) = address.split_once('#').unwrap_or((address, ""));
-        // With `resolutions`, a selector may name a source that the entry no longer comes from.
-        let only_git_asks = selectors.iter().all(|selector| is_git(&selector.range));
+        let integrity = block.value.get("integrity").text().unwrap_or_default();
         let resolved = if address.is_empty() {
             Resolved::Nowhere
         } else if let Some(path) = local_path(location) {
             Resolved::Local(path.to_owned())
-        } else if is_git(address) || (only_git_asks && !address.contains("/-/")) {
-            Resolved::Git
+        } else if is_cloned(location) {
+            Resolved::Git(GitSource::cloned(location, fragment))
         } else {
-            Resolved::Remote(Remote::parse(location).map_err(|cause| match cause {
+            let remote = Remote::parse(location).map_err(|cause| match cause {
                 BadRemote::LongFileName => {
                     fault(&cause.to_string()).hint("publish the tarball under a shorter name")
                 }
                 BadRemote::NotHttp | BadRemote::NoFileName => fault(&cause.to_string()),
-            })?)
+            })?;
+            // With a hash, Yarn wants the forge's very bytes, and those can be checked.
+            match GitSource::of_forge(&remote)
+                .filter(|_| fragment.is_empty() && integrity.is_empty())
+            {
+                Some(source) => Resolved::Git(Some(source)),
+                None => Resolved::Remote(remote),
+            }
         };
 
         let mut hash = None;
         let mut sha1 = None;
-        let integrity = block.value.get("integrity").text().unwrap_or_default();
         if matches!(resolved, Resolved::Remote(_) | Resolved::Local(_)) {
             let malformed = || fault("its hash is malformed").with_kind(Kind::ChecksumMalformed);
             let hex = leading_hex(fragment);
@@ -187,9 +193,14 @@ impl Entry {
 
     /// All that decides which bytes the mirror has for it.
     fn pin(&self) -> String {
-        let Resolved::Remote(remote) = &self.resolved else { return String::new() };
-        let hash = self.hash.as_ref().map(Integrity::to_string).unwrap_or_default();
-        format!("{} {hash}", remote.file_name)
+        match &self.resolved {
+            Resolved::Remote(remote) => {
+                let hash = self.hash.as_ref().map(Integrity::to_string).unwrap_or_default();
+                format!("{} {hash}", remote.file_name)
+            }
+            Resolved::Git(Some(git)) => format!("{} {}", git.file_name, git.revision.commit),
+            Resolved::Git(None) | Resolved::Local(_) | Resolved::Nowhere => String::new(),
+        }
     }
 
     pub fn label(&self) -> String {

@@ -8,6 +8,7 @@ mod dependencies;
 mod fetch;
 mod findings;
 mod folders;
+mod git;
 mod graph;
 mod hashes;
 mod listing;
@@ -24,6 +25,7 @@ pub use collisions::refuse_collisions;
 pub use lockfile::Lockfile;
 
 use self::findings::cannot_install;
+use self::git::GitSource;
 use self::graph::{Graph, Node, Terms};
 use self::lockfile::{Entry, EntryId, Resolved};
 use self::remote::Remote;
@@ -46,12 +48,27 @@ pub struct Project {
     hardened: bool,
 }
 
-/// An entry that is needed and has a tarball to download.
+/// An entry that is needed and has a file in the mirror.
 #[derive(Clone, Copy)]
 struct Wanted<'a> {
     id: EntryId,
     entry: &'a Entry,
-    remote: &'a Remote,
+    supplier: Supplier<'a>,
+}
+
+#[derive(Clone, Copy)]
+enum Supplier<'a> {
+    Download(&'a Remote),
+    Git(&'a GitSource),
+}
+
+impl<'a> Wanted<'a> {
+    fn file_name(self) -> &'a str {
+        match self.supplier {
+            Supplier::Download(remote) => &remote.file_name,
+            Supplier::Git(git) => &git.file_name,
+        }
+    }
 }
 
 impl Project {
@@ -74,6 +91,7 @@ impl Project {
         let terms = Terms {
             is_flat: settings.is_flat || detected.manifest.is_set("flat"),
             production_only: request.job.production,
+            git_enabled: request.config.git_enabled,
         };
         let graph = Graph::new(source, &detected, &lockfile, terms)?;
         let project = Self { detected, lockfile, settings, graph, hardened: request.job.hardened };
@@ -84,8 +102,8 @@ impl Project {
             cannot_install(&project.detected.lockfile.path, &obstacle);
         }
         let mut unpinned = Vec::new();
-        for Wanted { entry, .. } in project.wanted() {
-            if entry.hash.is_none() {
+        for Wanted { entry, supplier, .. } in project.wanted() {
+            if matches!(supplier, Supplier::Download(_)) && entry.hash.is_none() {
                 unpinned.push(format!("`{}`", entry.label()));
             }
         }
@@ -144,10 +162,13 @@ impl Project {
     fn wanted(&self) -> Vec<Wanted<'_>> {
         let mut wanted = Vec::new();
         for (id, entry) in self.lockfile.entries.rows() {
-            if let Resolved::Remote(remote) = &entry.resolved
-                && self.graph.needed.contains(&Node::Entry(id))
-            {
-                wanted.push(Wanted { id, entry, remote });
+            let supplier = match &entry.resolved {
+                Resolved::Remote(remote) => Supplier::Download(remote),
+                Resolved::Git(Some(git)) => Supplier::Git(git),
+                Resolved::Git(None) | Resolved::Local(_) | Resolved::Nowhere => continue,
+            };
+            if self.graph.needed.contains(&Node::Entry(id)) {
+                wanted.push(Wanted { id, entry, supplier });
             }
         }
         wanted

@@ -23,7 +23,7 @@ impl<'a> RangeKind<'a> {
     pub fn of(range: &'a str) -> Self {
         let ends_as_tarball = [".tgz", ".tar.gz"].iter().any(|suffix| range.ends_with(suffix));
         let is_bare_path = ["./", "../", "/"].iter().any(|prefix| range.starts_with(prefix));
-        if is_git(range) && !range.starts_with(['.', '-']) {
+        if is_cloned(range) || (is_git(range) && !is_url(range) && !range.starts_with(['.', '-'])) {
             Self::Git
         } else if is_url(range) || (ends_as_tarball && !range.contains('@')) {
             Self::Tarball
@@ -43,6 +43,19 @@ impl<'a> RangeKind<'a> {
     pub fn is_from_registry(self) -> bool {
         matches!(self, Self::Versions | Self::Alias | Self::Word)
     }
+}
+
+/// Whether Yarn would clone `address`, rather than download it. A shorthand is not such an address.
+pub fn is_cloned(address: &str) -> bool {
+    const FORGES: [&str; 4] = ["github.com", "gitlab.com", "bitbucket.com", "bitbucket.org"];
+    if !is_url(address) {
+        return ["git:", "git+", "git@", "ssh:"].iter().any(|prefix| address.starts_with(prefix));
+    }
+    let address = address.split('#').next().unwrap_or(address);
+    let parts: Vec<_> = address.split('/').filter(|part| !part.is_empty()).collect();
+    let is_forge = |authority: &str| FORGES.contains(&authority.rsplit('@').next().unwrap_or(""));
+    address.rsplit_once('.').is_some_and(|(_, suffix)| suffix == "git")
+        || matches!(parts[..], [_, authority, _, _] if is_forge(authority))
 }
 
 pub fn is_url(range: &str) -> bool {

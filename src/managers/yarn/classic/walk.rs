@@ -240,7 +240,7 @@ impl Walk<'_, '_> {
         }
 
         self.walked.nodes.insert(node);
-        if self.resolver.is_flat {
+        if self.resolver.terms.is_flat {
             let copies = self.walked.copies.entry(dependency.name.clone()).or_default();
             copies.insert(pattern.clone(), node);
         }
@@ -274,7 +274,7 @@ impl Walk<'_, '_> {
 
     /// The pattern that a resolution puts in place of the request's.
     fn replacement(&mut self, request: &Request) -> Result<Option<String>> {
-        if request.parent.is_none() || self.resolver.is_flat {
+        if request.parent.is_none() || self.resolver.terms.is_flat {
             return Ok(None);
         }
         for resolution in self.resolver.resolutions.of(&request.dependency.name) {

@@ -7,25 +7,34 @@ use crate::digest::Sha512;
 use crate::error::{IoContext, Result};
 use crate::package::tarball::{Member, MemberKind, Tarball};
 
-pub fn convert(tarball: Tarball, recipe: &Recipe) -> Result<Made> {
+pub fn convert(mut tarball: Tarball, recipe: &Recipe) -> Result<Made> {
+    convert_in_place(&mut tarball, recipe)
+}
+
+/// The tarball stays fit for use, with other members too.
+pub fn convert_in_place(tarball: &mut Tarball, recipe: &Recipe) -> Result<Made> {
     Made::of(attempt(tarball, recipe))
 }
 
-fn attempt(tarball: Tarball, recipe: &Recipe) -> Result<Sha512, Stop> {
-    let Tarball { mut content, members, oddity, .. } = tarball;
+fn attempt(tarball: &mut Tarball, recipe: &Recipe) -> Result<Sha512, Stop> {
+    let Tarball { content, members, oddity, .. } = tarball;
     let mut layout = Layout::new(&recipe.ident, recipe.limits);
     for Member { path, kind } in members {
         match kind {
-            MemberKind::Folder => layout.add_folder(&path)?,
+            MemberKind::Folder => layout.add_folder(path)?,
             MemberKind::File { bytes, executable } => {
-                layout.add_file(&path, layout::file_mode(executable), Content::Plain(bytes))?;
+                layout.add_file(
+                    path,
+                    layout::file_mode(*executable),
+                    Content::Plain(bytes.clone()),
+                )?;
             }
             // In a zip, a symlink is a file that holds its target.
             MemberKind::Symlink { target } => {
                 let bytes = content
                     .append(target.as_bytes())
                     .at("write a temporary file in", &recipe.work)?;
-                layout.add_file(&path, zip::SYMLINK, Content::Plain(bytes))?;
+                layout.add_file(path, zip::SYMLINK, Content::Plain(bytes))?;
             }
         }
     }
@@ -33,5 +42,5 @@ fn attempt(tarball: Tarball, recipe: &Recipe) -> Result<Sha512, Stop> {
     if let Some(oddity) = oddity {
         return Err(Stop::LeftToYarn(oddity));
     }
-    pack::write(&layout.entries(), &content, None, recipe)
+    pack::write(&layout.entries(), content, None, recipe)
 }

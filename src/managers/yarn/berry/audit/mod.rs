@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use url::Url;
 
 use self::manifest::Found;
-use super::locator::{Locator, PathProtocol, ReferenceKind, Wish};
+use super::locator::{GitWish, Locator, PathProtocol, ReferenceKind, Wish};
 use super::lockfile::{Entry, EntryId, Lockfile};
 use super::settings::Defaults;
 use super::{Project, archive};
@@ -94,7 +94,7 @@ pub fn conclude(
     for (id, archive) in archives {
         let entry = &lockfile.entries[*id];
         let is_tarball = match &entry.locator.kind {
-            ReferenceKind::Tarball { .. } => true,
+            ReferenceKind::Tarball { .. } | ReferenceKind::Git => true,
             ReferenceKind::Path(path) => path.protocol == PathProtocol::FileTarball,
             _ => false,
         };
@@ -167,7 +167,11 @@ fn fits(descriptor: &str, locator: &Locator) -> bool {
         ReferenceKind::Path(locked) => {
             return matches!(Wish::parse(range), Ok(Wish::Path(asked)) if asked == *locked);
         }
-        ReferenceKind::Git => return matches!(Wish::parse(range), Ok(Wish::Git)),
+        ReferenceKind::Git => {
+            let both = GitWish::parse(range).zip(GitWish::parse(&locator.reference));
+            return matches!(Wish::parse(range), Ok(Wish::Git))
+                && both.is_some_and(|(asked, locked)| asked.could_resolve_to(&locked));
+        }
         ReferenceKind::Exec => return false,
     };
     let range = match range.strip_prefix(protocol) {

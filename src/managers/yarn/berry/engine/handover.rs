@@ -13,6 +13,7 @@ use crate::fetch::{Download, Order};
 use crate::inventory::{Archive, Supply};
 use crate::managers::yarn::berry::archive;
 use crate::managers::yarn::berry::install::{Need, mismatch};
+use crate::managers::yarn::berry::locator::ReferenceKind;
 use crate::managers::yarn::berry::lockfile::EntryId;
 use crate::package::{Ident, TarballHashes};
 use crate::store::{Facts, Key};
@@ -20,7 +21,8 @@ use crate::workers::Lane;
 
 /// A tarball that waits for Yarn in a file.
 pub(super) struct Handover {
-    pub hashes: TarballHashes,
+    /// `None` for one that we packed.
+    pub hashes: Option<TarballHashes>,
     pub key: Option<Key>,
 }
 
@@ -71,18 +73,27 @@ impl Engine<'_> {
         if self.handed_over.borrow().contains_key(&id) {
             return Ok(spare);
         }
-        let Order { location, pins, slot } = self.order(id).await?;
-        let file = spare.clone();
-        let save = move |download: Download| {
-            download.packed.save(&file).at("write", &file)?;
-            Ok(Handover { hashes: download.hashes, key: slot.key })
-        };
-        let handover = self.fetcher.download_unstored(&location, pins, save).await?;
-        self.handed_over.borrow_mut().insert(id, handover);
+        if self.entry(id).locator.kind == ReferenceKind::Git {
+            self.pack(id).await?;
+        } else {
+            self.download_spare(id).await?;
+        }
         if !self.is_native() {
             self.fetcher.progress.advance();
         }
         Ok(spare)
+    }
+
+    async fn download_spare(&self, id: EntryId) -> Result<()> {
+        let Order { location, pins, slot } = self.order(id).await?;
+        let file = self.spare_path(id);
+        let save = move |download: Download| {
+            download.packed.save(&file).at("write", &file)?;
+            Ok(Handover { hashes: Some(download.hashes), key: slot.key })
+        };
+        let handover = self.fetcher.download_unstored(&location, pins, save).await?;
+        self.handed_over.borrow_mut().insert(id, handover);
+        Ok(())
     }
 
     async fn packument(&self, ident: &Ident) -> Result<PathBuf> {
@@ -117,7 +128,7 @@ impl Engine<'_> {
         let entry = self.entry(id);
         let checksum = entry.hash();
         let handover = self.handed_over.borrow_mut().remove(&id);
-        let tarball = handover.as_ref().map(|handover| handover.hashes.clone());
+        let tarball = handover.as_ref().and_then(|handover| handover.hashes.clone());
         let key = match handover {
             // Only a checksum shows that Yarn made the zip from the tarball that it was given.
             _ if checksum.is_none() || !self.is_native() => None,

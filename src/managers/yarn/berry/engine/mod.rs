@@ -3,6 +3,7 @@
 //! A zip that differs from the lockfile's checksum is dropped, and its tarball handed to Yarn. So
 //! the engine can make a run faster but never wrong. With `--engine yarn` it only downloads.
 
+mod git;
 mod handover;
 mod order;
 mod patch;
@@ -12,14 +13,17 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use tokio::sync::Semaphore;
+use tokio::sync::{OnceCell, Semaphore};
 
+use self::git::Packed;
 use self::handover::Handover;
 use super::Project;
 use super::archive::{self, Made, Recipe};
 use super::install::Conversation;
+use super::locator::ReferenceKind;
 use super::lockfile::{Entry, EntryId};
 use super::settings::Defaults;
 use super::stage::Exchange;
@@ -38,6 +42,7 @@ pub struct Engine<'a> {
     defaults: &'a Defaults,
     exchange: &'a Exchange,
     handed_over: RefCell<BTreeMap<EntryId, Handover>>,
+    packed: RefCell<BTreeMap<EntryId, Rc<OnceCell<Packed>>>>,
     /// The packages for platforms that nobody asked for, which the registry does not have.
     lacking: RefCell<BTreeMap<EntryId, Error>>,
     /// Bounds the downloads that Yarn asks for.
@@ -56,10 +61,18 @@ impl<'a> Engine<'a> {
         defaults: &'a Defaults,
         exchange: &'a Exchange,
     ) -> Self {
-        let handed_over = RefCell::default();
-        let lacking = RefCell::default();
-        let turns = Semaphore::new(fetcher.concurrency);
-        Self { project, source, fetcher, yarn, defaults, exchange, handed_over, lacking, turns }
+        Self {
+            project,
+            source,
+            fetcher,
+            yarn,
+            defaults,
+            exchange,
+            handed_over: RefCell::default(),
+            packed: RefCell::default(),
+            lacking: RefCell::default(),
+            turns: Semaphore::new(fetcher.concurrency),
+        }
     }
 
     /// Makes what it can of the `wanted` entries.
@@ -124,6 +137,9 @@ impl<'a> Engine<'a> {
 
     /// `None` if the tarball is left to Yarn.
     async fn make(&self, id: EntryId) -> Result<Option<Archive>> {
+        if self.entry(id).locator.kind == ReferenceKind::Git {
+            return self.make_from_git(id).await;
+        }
         let order = self.order(id).await?;
         let key = order.slot.key.clone();
         let recipe = self.recipe(id);
@@ -136,7 +152,7 @@ impl<'a> Engine<'a> {
                 return Ok(Conversion::Made(sha512));
             }
             download.packed.save(&spare).at("write", &spare)?;
-            Ok(Conversion::Declined(Handover { hashes: download.hashes, key }))
+            Ok(Conversion::Declined(Handover { hashes: Some(download.hashes), key }))
         };
         match self.fetcher.fetch_converted(order, into_zip).await? {
             Outcome::Ready(archive) => Ok(Some(*archive)),

@@ -92,7 +92,10 @@ impl Engine<'_> {
                     rules,
                 })
             }
-            _ => Err(Kind::Unexpected.error("it is not a remote package")),
+            _ => match locator.git() {
+                Some((_, revision)) => Ok(self.locate_repository(&revision)),
+                None => Err(Kind::Unexpected.error("it is not a remote package")),
+            },
         }
     }
 

@@ -129,7 +129,8 @@ function takeOver(require) {
   });
 
   wrap(Cache.prototype, "fetchPackageFromCache", ({ configuration }, fetch, locator, checksum, options) => {
-    if (!/^(npm|https?):/.test(locator.reference)) return fetch();
+    // All others come from a registry, a URL or a git repository.
+    if (/^(file|patch):/.test(locator.reference)) return fetch();
     const loader = async () => {
       const file = await parent.ask({ about: { tarball: structUtils.stringifyLocator(locator) } });
       return tgzUtils.convertToZip(fs.readFileSync(file), {

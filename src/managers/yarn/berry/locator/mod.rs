@@ -3,6 +3,7 @@
 //! Yarn reads the same text again, and follows the paths in it. So each rule here is Yarn's own,
 //! down to which tests see the text before its percent-escapes are decoded.
 
+mod git;
 mod parts;
 mod patch_source;
 mod wish;
@@ -11,11 +12,13 @@ use std::fmt;
 
 use url::Url;
 
+pub use self::git::GitWish;
 pub use self::patch_source::{Dialect, PatchSource};
 pub use self::wish::Wish;
 
 use self::parts::Parts;
 use crate::managers::yarn::syntax::is_git;
+use crate::package::git::Revision;
 use crate::package::{Ident, Version, split_descriptor};
 
 /// Each level of nesting is percent-encoded again, so real locators never get near this.
@@ -177,8 +180,16 @@ impl Locator {
         }
     }
 
+    /// `None` for any other kind, and for a git reference that we cannot fetch.
+    pub fn git(&self) -> Option<(GitWish, Revision)> {
+        let wish = GitWish::parse(&self.reference).filter(|_| self.kind == ReferenceKind::Git)?;
+        let revision = wish.revision()?;
+        Some((wish, revision))
+    }
+
     pub fn is_remote(&self) -> bool {
         matches!(self.kind, ReferenceKind::Npm { .. } | ReferenceKind::Tarball { .. })
+            || self.git().is_some()
     }
 }
 

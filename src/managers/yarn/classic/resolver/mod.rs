@@ -8,7 +8,7 @@ use super::dependencies::Dependency;
 use super::findings::Findings;
 use super::folders::{FolderId, Folders, Usage};
 use super::lockfile::{Entry, EntryId, Lockfile, Resolved};
-use super::range::{RangeKind, local_path};
+use super::range::{RangeKind, is_cloned, local_path};
 use super::resolutions::Resolutions;
 use crate::error::Result;
 use crate::managers::yarn::detection::Detected;
@@ -27,14 +27,22 @@ pub struct Resolver<'a> {
     project: &'a InnerPath,
     lockfile: &'a Lockfile,
     pub resolutions: &'a Resolutions,
-    /// A flat install applies `resolutions` only after it has resolved everything.
-    pub is_flat: bool,
+    pub terms: Terms,
     pub folders: Folders<'a>,
     pub findings: Findings,
     /// The registry packages whose entries have no `integrity`.
     pub without_integrity: BTreeSet<EntryId>,
     /// The patterns that Yarn has struck from its copy of the lockfile.
     pub struck: HashSet<String>,
+}
+
+/// What decides the graph besides the manifests and the lockfile.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    /// A flat install applies `resolutions` only after it has resolved everything.
+    pub is_flat: bool,
+    pub production_only: bool,
+    pub git_enabled: bool,
 }
 
 /// Whatever has the dependency.
@@ -52,7 +60,7 @@ impl<'a> Resolver<'a> {
         detected: &'a Detected,
         lockfile: &'a Lockfile,
         resolutions: &'a Resolutions,
-        is_flat: bool,
+        terms: Terms,
     ) -> Result<Self> {
         let mut findings = Findings::default();
         let folders = Folders::find(source, detected, &mut findings)?;
@@ -61,7 +69,7 @@ impl<'a> Resolver<'a> {
             project: &detected.folder,
             lockfile,
             resolutions,
-            is_flat,
+            terms,
             folders,
             findings,
             without_integrity: BTreeSet::new(),
@@ -175,10 +183,17 @@ impl<'a> Resolver<'a> {
             return Ok(None);
         };
         let entry = &self.lockfile.entries[id];
-        // A shorthand such as `user/repo` takes a locked tarball, but a git URL is always cloned.
-        let is_cloned = kind == RangeKind::Git && dependency.range.contains("://");
-        if is_cloned || matches!(entry.resolved, Resolved::Git) {
-            self.findings.git(&dependency.name, format!("`{pattern}`"));
+        let is_git = matches!(entry.resolved, Resolved::Git(_)) || is_cloned(&dependency.range);
+        if (is_git || kind == RangeKind::Git) && !self.terms.git_enabled {
+            self.findings.unfetchable.code_runner(&dependency.name, format!("`{pattern}`"));
+            return Ok(None);
+        }
+        let is_usable = match &entry.resolved {
+            Resolved::Git(Some(git)) => kind != RangeKind::Git || git.serves(&dependency.range),
+            _ => !is_git,
+        };
+        if !is_usable {
+            self.findings.unfetchable.unusable_git(&dependency.name, format!("`{pattern}`"));
             return Ok(None);
         }
         if self.struck.contains(&pattern) {

@@ -9,8 +9,8 @@ use crate::managers::yarn::classic::range::RangeKind;
 impl Resolver<'_> {
     pub(super) fn lacks(&mut self, dependency: &Dependency, user: User) {
         let subject = self.subject(dependency, user);
-        if RangeKind::of(&dependency.range) == RangeKind::Git {
-            self.findings.git(&dependency.name, subject);
+        if RangeKind::of(&dependency.range) == RangeKind::Git && !self.terms.git_enabled {
+            self.findings.unfetchable.code_runner(&dependency.name, subject);
         } else {
             self.findings.stale(format!("it has no entry for {subject}"));
         }
@@ -47,7 +47,7 @@ impl Resolver<'_> {
     pub(super) fn overruled(&mut self, dependency: &Dependency, user: User) {
         let name = &dependency.name;
         let subject = self.subject(dependency, user);
-        let fix = if self.is_flat {
+        let fix = if self.terms.is_flat {
             "choose a version that every range allows".to_owned()
         } else if user == User::Aggregator || user == self.root() {
             "give it the same range there as in `resolutions`".to_owned()

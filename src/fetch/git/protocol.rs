@@ -1,0 +1,171 @@
+//! Git's smart HTTP protocol, as far as one commit needs: versions 2 and 0. Nothing here does I/O
+//! of its own.
+
+use std::collections::BTreeSet;
+use std::fmt::Write as _;
+use std::io::{self, Read, Write};
+
+use crate::package::git::CommitId;
+
+const FLUSH: &str = "0000";
+const DELIMITER: &str = "0001";
+/// Those of version 0 that we use, if the server has them. Some servers insist on the first.
+const CAPABILITIES: [&str; 5] =
+    ["multi_ack_detailed", "side-band-64k", "ofs-delta", "no-progress", "shallow"];
+
+/// What a server says first.
+#[derive(Default)]
+pub struct Offer {
+    pub is_version_2: bool,
+    /// The commits whose parents the server itself lacks.
+    pub shallow: Vec<CommitId>,
+    capabilities: BTreeSet<String>,
+    /// What any reference points to. Version 2 does not tell.
+    tips: BTreeSet<String>,
+    branches_and_tags: BTreeSet<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum BadAnswer {
+    #[error("the server does not speak git's smart HTTP protocol")]
+    NotGit,
+    #[error("the server says: {0}")]
+    Refusal(String),
+    #[error(transparent)]
+    Write(io::Error),
+}
+
+enum Packet {
+    Data(Vec<u8>),
+    /// A flush or a delimiter.
+    Mark,
+    /// A pack that is not cut into packets starts here; its first four bytes have been read.
+    BarePack,
+}
+
+impl Offer {
+    pub fn read(mut answer: impl Read) -> Result<Self, BadAnswer> {
+        let mut offer = Self::default();
+        while let Some(packet) = next_packet(&mut answer)? {
+            let Packet::Data(data) = packet else { continue };
+            let line = text_of(&data)?;
+            let (reference, capabilities) = line.split_once('\0').unwrap_or((&line, ""));
+            offer.capabilities.extend(capabilities.split_whitespace().map(str::to_owned));
+            if line == "version 2" {
+                offer.is_version_2 = true;
+            } else if let Some(features) = line.strip_prefix("fetch=") {
+                offer.capabilities.extend(features.split_whitespace().map(str::to_owned));
+            } else if let Some(id) = line.strip_prefix("shallow ") {
+                offer.shallow.extend(CommitId::parse(id));
+            } else if let Some((id, name)) = reference.split_once(' ') {
+                offer.add_reference(id, name);
+            }
+        }
+        Ok(offer)
+    }
+
+    fn add_reference(&mut self, id: &str, name: &str) {
+        if CommitId::parse(id).is_none() || name.ends_with("^{}") {
+            return;
+        }
+        self.tips.insert(id.to_owned());
+        if name.starts_with("refs/heads/") || name.starts_with("refs/tags/") {
+            self.branches_and_tags.insert(id.to_owned());
+        }
+    }
+
+    /// The request for `commit`, without its history if the server allows that.
+    pub fn request(&self, commit: &CommitId) -> String {
+        let has = |capability| self.capabilities.contains(capability);
+        let depth = if has("shallow") { packet("deepen 1") } else { String::new() };
+        let done = packet("done");
+        if self.is_version_2 {
+            let command = packet("command=fetch");
+            let options = packet("no-progress") + &packet("ofs-delta");
+            let want = packet(&format!("want {commit}"));
+            return format!("{command}{DELIMITER}{options}{want}{depth}{done}{FLUSH}");
+        }
+
+        let may_ask_for_it =
+            has("allow-reachable-sha1-in-want") || self.tips.contains(commit.as_str());
+        if may_ask_for_it || self.branches_and_tags.is_empty() {
+            let wants = self.wants([commit.as_str()]);
+            return format!("{wants}{depth}{FLUSH}{done}");
+        }
+        let wants = self.wants(self.branches_and_tags.iter().map(String::as_str));
+        format!("{wants}{FLUSH}{done}")
+    }
+
+    /// In version 0, the first also names the capabilities.
+    fn wants<'a>(&self, ids: impl IntoIterator<Item = &'a str>) -> String {
+        let mut wants = String::new();
+        for id in ids {
+            let mut line = format!("want {id}");
+            if wants.is_empty() {
+                for capability in
+                    CAPABILITIES.iter().filter(|one| self.capabilities.contains(**one))
+                {
+                    // Writing to a `String` cannot fail.
+                    let _ = write!(line, " {capability}");
+                }
+            }
+            wants.push_str(&packet(&line));
+        }
+        wants
+    }
+}
+
+/// Writes the pack in `answer` to `pack`, and returns the commits whose parents it leaves out.
+pub fn read_pack(mut answer: impl Read, pack: &mut impl Write) -> Result<Vec<CommitId>, BadAnswer> {
+    let mut shallow = Vec::new();
+    while let Some(packet) = next_packet(&mut answer)? {
+        match packet {
+            Packet::Mark => {}
+            Packet::BarePack => {
+                io::copy(&mut b"PACK".chain(&mut answer), pack).map_err(BadAnswer::Write)?;
+            }
+            // The first byte names a channel: the pack, progress, or an error.
+            Packet::Data(data) => match &data[..] {
+                [1, piece @ ..] => pack.write_all(piece).map_err(BadAnswer::Write)?,
+                [2, ..] => {}
+                [3, message @ ..] => return Err(refusal(message)),
+                line => {
+                    let line = text_of(line)?;
+                    shallow.extend(line.strip_prefix("shallow ").and_then(CommitId::parse));
+                }
+            },
+        }
+    }
+    Ok(shallow)
+}
+
+fn packet(line: &str) -> String {
+    format!("{:04x}{line}\n", line.len() + 5)
+}
+
+/// `None` at the end of the answer.
+fn next_packet(answer: &mut impl Read) -> Result<Option<Packet>, BadAnswer> {
+    let mut head = String::new();
+    answer.take(4).read_to_string(&mut head).map_err(|_| BadAnswer::NotGit)?;
+    match head.as_str() {
+        "" => return Ok(None),
+        "PACK" => return Ok(Some(Packet::BarePack)),
+        _ => {}
+    }
+    let length = usize::from_str_radix(&head, 16).map_err(|_| BadAnswer::NotGit)?;
+    let Some(length) = length.checked_sub(4) else { return Ok(Some(Packet::Mark)) };
+    let mut data = vec![0; length];
+    answer.read_exact(&mut data).map_err(|_| BadAnswer::NotGit)?;
+    Ok(Some(Packet::Data(data)))
+}
+
+fn text_of(line: &[u8]) -> Result<String, BadAnswer> {
+    match line.strip_prefix(b"ERR ") {
+        Some(message) => Err(refusal(message)),
+        None => Ok(String::from_utf8_lossy(line).trim_end().to_owned()),
+    }
+}
+
+fn refusal(message: &[u8]) -> BadAnswer {
+    BadAnswer::Refusal(String::from_utf8_lossy(message).trim().chars().take(400).collect())
+}

@@ -1,0 +1,200 @@
+//! Packs a git dependency as Yarn would have, with none of its scripts run.
+//!
+//! Where a script would have changed nothing, the zip has the lockfile's checksum all the same.
+
+use std::fs::{self, File};
+use std::io::BufWriter;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use super::Engine;
+use super::handover::Handover;
+use crate::digest::Sha512;
+use crate::error::{Error, IoContext, Kind, Result};
+use crate::fetch::git::{Snapshot, View};
+use crate::fetch::{Location, Slot};
+use crate::inventory::{Archive, Supply};
+use crate::managers::yarn::berry::archive::{self, Made, Recipe};
+use crate::managers::yarn::berry::locator::GitWish;
+use crate::managers::yarn::berry::lockfile::EntryId;
+use crate::managers::yarn::berry::packer::{self, Packing, Part};
+use crate::managers::yarn::refusals;
+use crate::package::git::Revision;
+use crate::package::tarball::Tarball;
+use crate::package::{About, Version};
+use crate::spool::Spool;
+use crate::store::{Facts, Key};
+use crate::workers::Lane;
+
+/// A package whose tar waits at the entry's spare path.
+#[derive(Clone)]
+pub(super) struct Packed {
+    /// Of the zip at [`Engine::trial_path`]; `None` if only Yarn can make one.
+    zip: Option<Sha512>,
+    about: About,
+    skipped_scripts: Vec<String>,
+}
+
+enum Attempt {
+    Packed(Packed),
+    /// With the scripts that were not run.
+    Differs(Vec<String>),
+}
+
+/// All that a worker needs to pack one view of the commit.
+struct Job {
+    wish: GitWish,
+    yarn: Version,
+    checksum: Option<Sha512>,
+    recipe: Recipe,
+    spare: PathBuf,
+}
+
+impl Engine<'_> {
+    pub(super) fn locate_repository(&self, revision: &Revision) -> Location {
+        self.fetcher.commits.locate(&revision.repository, self.project.registries.rules.clone())
+    }
+
+    /// `None` if the tar is left to Yarn.
+    pub(super) async fn make_from_git(&self, id: EntryId) -> Result<Option<Archive>> {
+        let slot = self.git_slot(id)?;
+        if let Some(archive) = self.fetcher.restore(&slot).await? {
+            return Ok(Some(archive));
+        }
+        let Packed { zip: Some(sha512), about, .. } = self.pack(id).await? else { return Ok(None) };
+        fs::rename(self.trial_path(id), &slot.file).at("write", &slot.file)?;
+        let facts = Facts { sha512, tarball: None, about };
+        Ok(Some(self.fetcher.keep(slot, facts, Supply::Git).await?))
+    }
+
+    /// Yarn may ask for the package while we are at it, so the work is done only once.
+    pub(super) async fn pack(&self, id: EntryId) -> Result<Packed> {
+        let cell = Rc::clone(self.packed.borrow_mut().entry(id).or_default());
+        let packed = cell.get_or_try_init(|| self.pack_any_view(id)).await?.clone();
+        let handover = Handover { hashes: None, key: self.git_slot(id)?.key };
+        self.handed_over.borrow_mut().insert(id, handover);
+        Ok(packed)
+    }
+
+    /// Where Yarn made the zip, it is Yarn that finds a skipped script to have mattered.
+    pub fn blame_scripts(&self, failure: Error) -> Error {
+        if failure.kind() != Kind::ChecksumMismatch {
+            return failure;
+        }
+        for (id, cell) in self.packed.borrow().iter() {
+            let Some(Packed { zip: None, skipped_scripts, .. }) = cell.get() else { continue };
+            let start = format!("`{}@", self.entry(*id).locator.ident);
+            let report = failure.report();
+            let is_named =
+                report.items.iter().chain([&report.message]).any(|line| line.starts_with(&start));
+            if is_named && !skipped_scripts.is_empty() {
+                return self.cannot_fetch(*id, self.differs(skipped_scripts));
+            }
+        }
+        failure
+    }
+
+    fn git_of(&self, id: EntryId) -> Result<(GitWish, Revision)> {
+        self.entry(id).locator.git().ok_or_else(|| Kind::Unexpected.error("it is not in git"))
+    }
+
+    fn git_slot(&self, id: EntryId) -> Result<Slot> {
+        let entry = self.entry(id);
+        let (_, revision) = self.git_of(id)?;
+        let key = entry.hash().map(|checksum| {
+            Key::new(&[
+                "git zip",
+                &self.project.options.cache_key.in_store(),
+                &entry.locator.to_string(),
+                &self.locate_repository(&revision).identity(),
+                &checksum.to_string(),
+            ])
+        });
+        Ok(self.slot(id, key))
+    }
+
+    fn trial_path(&self, id: EntryId) -> PathBuf {
+        self.exchange.ours.join(format!("{id}.zip"))
+    }
+
+    async fn pack_any_view(&self, id: EntryId) -> Result<Packed> {
+        let (_, revision) = self.git_of(id)?;
+        let location = self.locate_repository(&revision);
+        // For GitHub over HTTPS, Yarn takes the forge's archive, and clones only if that fails.
+        let views = if self.entry(id).locator.reference.starts_with("https://github.com/") {
+            [View::Archive, View::Checkout]
+        } else {
+            [View::Checkout, View::Archive]
+        };
+
+        let mut scripts = Vec::new();
+        let mut failure = None;
+        for view in views {
+            let snapshot = Snapshot { commit: &revision.commit, view, top: "package/" };
+            let tar = self.fetcher.fetch_commit(&location, snapshot).await?;
+            let job = Job {
+                wish: self.git_of(id)?.0,
+                yarn: self.project.detected.release.version.clone(),
+                checksum: self.entry(id).hash(),
+                recipe: Recipe { file: self.trial_path(id), ..self.recipe(id) },
+                spare: self.spare_path(id),
+            };
+            match self.fetcher.compute(Lane::for_size(tar.len()), move || job.run(&tar)).await {
+                Ok(Attempt::Packed(packed)) => return Ok(packed),
+                Ok(Attempt::Differs(skipped)) => scripts.push(skipped),
+                // The other view may have a file that this one lacks.
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        match (scripts.first(), failure) {
+            (None, Some(failure)) => Err(failure),
+            (skipped, _) => Err(self.differs(skipped.map_or(&[], Vec::as_slice))),
+        }
+    }
+
+    fn differs(&self, skipped_scripts: &[String]) -> Error {
+        let lockfile = &self.project.detected.lockfile.path;
+        if skipped_scripts.is_empty() {
+            return Kind::ChecksumMismatch
+                .error(format!("the packed commit does not match its checksum in `{lockfile}`"))
+                .hint(
+                    "find out who changed the entry; if the machine that locked it packed other \
+                     files, delete the entry and run `yarn install`",
+                );
+        }
+        refusals::needs_building(format!(
+            "it is packed after {}, and no checksum in `{lockfile}` vouches for it without that",
+            skipped_scripts.join(" and ")
+        ))
+    }
+}
+
+impl Job {
+    fn run(&self, tar: &Spool) -> Result<Attempt> {
+        let Recipe { limits, work, .. } = &self.recipe;
+        let mut tree = Tarball::read(tar, limits, work)?;
+        let part =
+            Part { workspace: self.wish.workspace.as_deref(), cwd: self.wish.cwd.as_deref() };
+        let Packing { candidates, skipped_scripts } =
+            packer::pack(&mut tree, part, &self.yarn, limits)?;
+        // Then nothing could show that the scripts change nothing.
+        if self.checksum.is_none() && !skipped_scripts.is_empty() {
+            return Ok(Attempt::Differs(skipped_scripts));
+        }
+
+        for members in candidates {
+            tree.members = members;
+            let zip = match archive::convert_in_place(&mut tree, &self.recipe)? {
+                Made::Zip(hash) if self.checksum.is_some_and(|checksum| checksum != hash) => {
+                    continue;
+                }
+                Made::Zip(hash) => Some(hash),
+                Made::LeftToYarn(_) => None,
+            };
+            let write = || tree.write(BufWriter::new(File::create(&self.spare)?));
+            write().at("write", &self.spare)?;
+            return Ok(Attempt::Packed(Packed { zip, about: tree.about(limits), skipped_scripts }));
+        }
+        Ok(Attempt::Differs(skipped_scripts))
+    }
+}

@@ -1,0 +1,93 @@
+//! What is asked of a server, and how far the answer's source is trusted.
+
+use reqwest::{Method, RequestBuilder, header};
+use url::Url;
+
+use super::{Credential, ProjectRules};
+use crate::limits::{Limit, Limits};
+
+/// Some hosts speak git's protocol only to a client whose name starts like this.
+const GIT_AGENT: &str = concat!("git/2 prefetch/", env!("CARGO_PKG_VERSION"));
+
+#[derive(Clone, Copy)]
+pub struct Get<'a> {
+    pub url: &'a Url,
+    pub expect: Expect<'a>,
+    /// The registry that the project uses for this package. The URL may be elsewhere.
+    pub registry: Option<&'a Url>,
+    pub credentials: &'a [Credential],
+    pub rules: &'a ProjectRules,
+}
+
+#[derive(Clone, Copy)]
+pub enum Expect<'a> {
+    Tarball,
+    Json,
+    /// What a git server offers.
+    GitRefs(GitProtocol),
+    /// The answer to this request, which is posted.
+    GitPack(GitProtocol, &'a [u8]),
+}
+
+/// The version to ask for. A server that does not know it answers in version 0.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum GitProtocol {
+    Version0,
+    Version2,
+}
+
+/// What is decided once for a request, and holds through all its redirects and retries.
+#[derive(Clone)]
+pub struct Trust {
+    pub(super) credential: Option<Credential>,
+    /// The first URL is on the operator's registry, or gets their credential.
+    pub(super) is_guarded: bool,
+}
+
+impl Expect<'_> {
+    pub(super) fn is_git(self) -> bool {
+        matches!(self, Self::GitRefs(_) | Self::GitPack(..))
+    }
+
+    pub(super) fn method(self) -> Method {
+        if matches!(self, Self::GitPack(..)) { Method::POST } else { Method::GET }
+    }
+
+    /// A POST goes only to a server that has already answered in git's protocol.
+    pub(super) fn follows_redirects(self) -> bool {
+        self.method() == Method::GET
+    }
+
+    pub(super) fn limit(self, limits: &Limits) -> Limit {
+        match self {
+            Self::Tarball | Self::GitPack(..) => limits.download_size,
+            Self::Json | Self::GitRefs(_) => limits.metadata_size,
+        }
+    }
+
+    pub(super) fn request(self, pool: &reqwest::Client, url: Url) -> RequestBuilder {
+        let request = pool.request(self.method(), url);
+        match self {
+            Self::Tarball => request,
+            Self::Json => request
+                .header(header::ACCEPT, "application/json")
+                .header(header::ACCEPT_ENCODING, "gzip"),
+            Self::GitRefs(protocol) => protocol.announce(request),
+            Self::GitPack(protocol, wants) => protocol
+                .announce(request)
+                .header(header::CONTENT_TYPE, "application/x-git-upload-pack-request")
+                .header(header::ACCEPT, "application/x-git-upload-pack-result")
+                .body(wants.to_vec()),
+        }
+    }
+}
+
+impl GitProtocol {
+    fn announce(self, request: RequestBuilder) -> RequestBuilder {
+        let request = request.header(header::USER_AGENT, GIT_AGENT);
+        match self {
+            Self::Version0 => request,
+            Self::Version2 => request.header("git-protocol", "version=2"),
+        }
+    }
+}

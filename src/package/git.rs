@@ -1,0 +1,169 @@
+//! A git repository's address in any spelling that a manifest may have, and a commit in it.
+
+use std::fmt;
+
+use url::Url;
+
+/// A shorthand's prefix, and the host that it stands for.
+const FORGES: [(&str, &str); 4] = [
+    ("github:", "github.com"),
+    ("gitlab:", "gitlab.com"),
+    ("bitbucket:", "bitbucket.org"),
+    ("gist:", "gist.github.com"),
+];
+
+#[derive(Clone, Debug)]
+pub struct Repository {
+    /// With the scheme that it was written with, and any login.
+    written: Url,
+}
+
+/// Forty hex digits.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct CommitId(String);
+
+#[derive(Clone, Debug)]
+pub struct Revision {
+    pub repository: Repository,
+    pub commit: CommitId,
+}
+
+impl Repository {
+    /// `address` has no `#`. `None` if it is on no server, as a path is.
+    pub fn parse(address: &str) -> Option<Self> {
+        let address = address.strip_prefix("git+").unwrap_or(address);
+        let forge =
+            FORGES.iter().find_map(|(sign, host)| Some((host, address.strip_prefix(sign)?)));
+        let text = if let Some((host, path)) = forge {
+            format!("https://{host}/{}.git", path.trim_end_matches(".git"))
+        } else if let Some((scheme, rest)) = address.split_once("://") {
+            format!("{scheme}://{}", without_scp_colon(rest))
+        } else if address.starts_with("git@") {
+            format!("ssh://{}", without_scp_colon(address))
+        } else if address.contains(':') {
+            address.to_owned()
+        } else {
+            return Self::parse(&format!("github:{address}"));
+        };
+        let written = Url::parse(&text).ok()?;
+        let is_known = matches!(written.scheme(), "https" | "http" | "ssh" | "git");
+        let repository = Self { written };
+        (is_known && repository.over_https().is_some()).then_some(repository)
+    }
+
+    /// Where it is fetched from, whatever its spelling: the commit's id vouches for the content.
+    pub fn https_url(&self) -> Url {
+        self.over_https().unwrap_or_else(|| self.written.clone())
+    }
+
+    fn over_https(&self) -> Option<Url> {
+        // The port and the user of another protocol mean nothing here.
+        let port = self.written.port().filter(|_| self.is_web());
+        let port = port.map(|port| format!(":{port}")).unwrap_or_default();
+        Url::parse(&format!("https://{}{port}{}", self.written.host_str()?, self.written.path()))
+            .ok()
+    }
+
+    fn is_web(&self) -> bool {
+        self.written.scheme().starts_with("http")
+    }
+
+    /// The address as written, if that holds a login for HTTP.
+    pub fn url_with_login(&self) -> Option<&Url> {
+        let has_login = !self.written.username().is_empty() || self.written.password().is_some();
+        (has_login && self.is_web()).then_some(&self.written)
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        let plain = |repository: &Self| {
+            let url = repository.https_url().as_str().to_lowercase();
+            url.trim_end_matches('/').trim_end_matches(".git").to_owned()
+        };
+        plain(self) == plain(other)
+    }
+}
+
+/// `git@host:owner/name` becomes `git@host/owner/name`; a port stays.
+fn without_scp_colon(address: &str) -> String {
+    let (authority, _) = address.split_once('/').unwrap_or((address, ""));
+    let host_start = authority.rfind('@').map_or(0, |at| at + 1);
+    match authority[host_start..].rsplit_once(':') {
+        Some((host, after)) if after.parse::<u16>().is_err() && !after.ends_with(']') => {
+            let (head, tail) = address.split_at(host_start + host.len());
+            format!("{head}/{}", tail[1..].trim_start_matches('/'))
+        }
+        _ => address.to_owned(),
+    }
+}
+
+impl CommitId {
+    pub fn parse(text: &str) -> Option<Self> {
+        (text.len() == 40 && is_hex(text)).then(|| Self(text.to_lowercase()))
+    }
+
+    /// Whether a manifest that asks for `reference` could have got this commit. A branch or a tag
+    /// may have pointed anywhere.
+    pub fn could_be(&self, reference: &str) -> bool {
+        const SHORTEST_ID: usize = 7;
+        // A tag such as `20240101` is hex too.
+        let is_number = reference.parse::<u64>().is_ok();
+        let is_id = reference.len() >= SHORTEST_ID && is_hex(reference) && !is_number;
+        !is_id || self.0.starts_with(&reference.to_lowercase())
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+fn is_hex(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+impl fmt::Display for CommitId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl Revision {
+    /// `git+<url>@<commit>`, with no login but the forge's shared `git@`.
+    pub fn vcs_url(&self) -> String {
+        let mut url = self.repository.written.clone();
+        // These fail only for a URL with no host.
+        let _ = url.set_password(None);
+        if url.scheme() != "ssh" || url.username() != "git" {
+            let _ = url.set_username("");
+        }
+        url.set_query(None);
+        format!("git+{url}@{}", self.commit)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_leads_to_https_and_a_path_to_nothing() {
+        for (address, expected) in [
+            ("git+https://me:pw@example.org:8443/o/a.git", Some("example.org:8443/o/a.git")),
+            ("http://example.org/o/a.git", Some("example.org/o/a.git")),
+            ("git://example.org:9418/o/a", Some("example.org/o/a")),
+            ("git+ssh://git@example.org:2222/o/a.git", Some("example.org/o/a.git")),
+            ("git+ssh://git@example.org:o/a.git", Some("example.org/o/a.git")),
+            ("git+https://git@example.org:o/a.git", Some("example.org/o/a.git")),
+            ("git@example.org:a.git", Some("example.org/a.git")),
+            ("git@example.org:/o/../a.git", Some("example.org/a.git")),
+            ("o/a", Some("github.com/o/a.git")),
+            ("gitlab:o/a.git", Some("gitlab.com/o/a.git")),
+            ("git+file:///o/a.git", None),
+            ("git+ext::sh -c x", None),
+            ("ssh://-oProxyCommand=x y/a", None),
+        ] {
+            let url =
+                Repository::parse(address).map(|repository| repository.https_url().to_string());
+            assert_eq!(url, expected.map(|rest| format!("https://{rest}")), "{address}");
+        }
+    }
+}
