@@ -4,6 +4,8 @@ use std::fmt;
 
 use url::Url;
 
+use crate::source::git::without_secrets;
+
 /// A shorthand's prefix, and the host that it stands for.
 const FORGES: [(&str, &str); 4] = [
     ("github:", "github.com"),
@@ -129,13 +131,8 @@ impl fmt::Display for CommitId {
 impl Revision {
     /// `git+<url>@<commit>`, with no login but the forge's shared `git@`.
     pub fn vcs_url(&self) -> String {
-        let mut url = self.repository.written.clone();
-        // These fail only for a URL with no host.
-        let _ = url.set_password(None);
-        if url.scheme() != "ssh" || url.username() != "git" {
-            let _ = url.set_username("");
-        }
-        url.set_query(None);
+        let url = without_secrets(self.repository.written.clone());
+        let url = url.unwrap_or_else(|| self.repository.https_url());
         format!("git+{url}@{}", self.commit)
     }
 }

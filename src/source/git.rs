@@ -149,13 +149,18 @@ fn installation(program: &Path) -> Vec<PathBuf> {
 
 /// A remote as a URL that is fit to publish. One on this machine has none.
 fn public_url(remote: &str) -> Option<Url> {
-    let mut url = match remote.split_once(':')? {
+    let url = match remote.split_once(':')? {
         (_, rest) if rest.starts_with("//") => Url::parse(remote).ok()?,
         (host, _) if host.contains('/') => return None,
         (host, path) => {
             Url::parse(&format!("ssh://{host}/{}", path.trim_start_matches('/'))).ok()?
         }
     };
+    without_secrets(url)
+}
+
+/// A repository's URL without its login, query and fragment. `None` if it has no host.
+pub fn without_secrets(mut url: Url) -> Option<Url> {
     // `git@` is the forge's shared account, and Hermeto keeps it.
     if url.scheme() != "ssh" || url.username() != "git" {
         url.set_username("").ok()?;

@@ -8,6 +8,7 @@ use crate::inventory::{self, Origin};
 use crate::managers::yarn::berry::locator::{PathProtocol, PathReference, ReferenceKind};
 use crate::managers::yarn::berry::lockfile::Entry;
 use crate::package::Version;
+use crate::package::git::CommitId;
 use crate::source::{InnerPath, Source};
 
 pub enum Resolution {
@@ -85,7 +86,7 @@ impl Resolution {
                 )
                 .hint("depend on a published version or a `file:` copy"));
         }
-        let is_hash = |text: &String| text.len() == 40 && hex::decode(text).is_ok();
+        let is_hash = |text: &String| CommitId::parse(text).is_some();
         let commit = ranges::parameter(selector, "commit").filter(is_hash);
         let commit = commit.ok_or_else(|| missing(&format!("the commit of `{label}`")))?;
         Ok(Self::Git { url: ranges::git_url(address), commit })
