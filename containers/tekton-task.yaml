@@ -4,7 +4,7 @@ metadata:
   name: prefetch-dependencies
 spec:
   description: >-
-    Prefetches a Yarn project's dependencies for a hermetic build. It takes the parameters of
+    Prefetches a project's dependencies for a hermetic build. It takes the parameters of
     Konflux's task of the same name, and leaves the same files in the workspace.
   params:
     - name: input
@@ -29,6 +29,14 @@ spec:
       default: trusted-ca
     - name: caTrustConfigMapKey
       default: ca-bundle.crt
+    - name: SERVICE_CA_TRUST_CONFIG_MAP_NAME
+      description: Holds the CA of services in the cluster, such as the registry proxy.
+      default: openshift-service-ca.crt
+    - name: SERVICE_CA_TRUST_CONFIG_MAP_KEY
+      default: service-ca.crt
+    - name: hermeto
+      description: The path of a real Hermeto in the image, for gomod, pip, cargo, bundler and rpm.
+      default: ""
     - name: output-folder
       description: The folder in the workspace. Konflux's task used `cachi2` before its version 0.11.
       default: prefetch
@@ -40,7 +48,12 @@ spec:
       default: images.example.org/prefetch:0.1.0
   workspaces:
     - name: source
-      description: Holds the repository in `source/`.
+      description: >-
+        Holds the repository in `source/`. The step is not root, so the pod needs an `fsGroup`
+        to write here; see docs/containers.md.
+    - name: git-basic-auth
+      description: Holds a `.git-credentials` file, and for Hermeto a `.gitconfig`.
+      optional: true
     - name: netrc
       description: Holds a `.netrc` file.
       optional: true
@@ -55,6 +68,13 @@ spec:
           - key: $(params.caTrustConfigMapKey)
             path: ca-bundle.crt
         optional: true
+    - name: service-ca
+      configMap:
+        name: $(params.SERVICE_CA_TRUST_CONFIG_MAP_NAME)
+        items:
+          - key: $(params.SERVICE_CA_TRUST_CONFIG_MAP_KEY)
+            path: ca-bundle.crt
+        optional: true
   steps:
     - name: prefetch-dependencies
       image: $(params.image)
@@ -65,6 +85,9 @@ spec:
         - name: trusted-ca
           mountPath: /mnt/trusted-ca
           readOnly: true
+        - name: service-ca
+          mountPath: /mnt/service-ca
+          readOnly: true
       # Parameters arrive as variables, so that none of them is ever parsed as shell code.
       env:
         - { name: INPUT, value: $(params.input) }
@@ -74,12 +97,15 @@ spec:
         - { name: CONFIG, value: $(params.config-file-content) }
         - { name: USE_PROXY, value: $(params.enable-package-registry-proxy) }
         - { name: PROXY_URL, value: $(params.package-registry-proxy-url) }
+        - { name: HERMETO, value: $(params.hermeto) }
         - { name: FOLDER, value: $(params.output-folder) }
         - { name: MOUNT_POINT, value: $(params.output-mount-point) }
         - { name: WORKSPACE, value: $(workspaces.source.path) }
+        - { name: GIT_AUTH, value: $(workspaces.git-basic-auth.path) }
         - { name: NETRC_FOLDER, value: $(workspaces.netrc.path) }
         - { name: STORE, value: $(workspaces.store.path) }
         - { name: NODE_EXTRA_CA_CERTS, value: /mnt/trusted-ca/ca-bundle.crt }
+        - { name: SERVICE_CA, value: /mnt/service-ca/ca-bundle.crt }
       script: |
         #!/bin/sh
         set -eu
@@ -87,6 +113,16 @@ spec:
           echo "The input is empty, so there is nothing to prefetch."
           exit 0
         fi
+        if [ ! -w "$WORKSPACE" ]; then
+          echo "error: this step's user cannot write to $WORKSPACE" >&2
+          echo "hint: set securityContext.fsGroup in the run's podTemplate" >&2
+          exit 1
+        fi
+        for file in .git-credentials .gitconfig; do
+          [ -z "$GIT_AUTH" ] || [ ! -f "$GIT_AUTH/$file" ] || install -m 600 "$GIT_AUTH/$file" "$HOME/$file"
+        done
+        [ ! -f "$SERVICE_CA" ] || export YARN_HTTPS_CA_FILE_PATH="$SERVICE_CA"
+        [ -z "$HERMETO" ] || export PREFETCH_HERMETO__PATH="$HERMETO"
         [ -z "$NETRC_FOLDER" ] || export NETRC="$NETRC_FOLDER/.netrc"
         [ "$USE_PROXY" != true ] || export PREFETCH_YARN__PROXY_URL="$PROXY_URL"
         if [ -n "$STORE" ]; then
@@ -104,3 +140,4 @@ spec:
         for file in cachi2.env prefetch.env prefetch-env.json; do
           prefetch generate-env "$folder/output" --for-output-dir "$MOUNT_POINT" --output "$folder/$file"
         done
+        prefetch --log-level "$LOG_LEVEL" inject-files "$folder/output" --for-output-dir "$MOUNT_POINT"

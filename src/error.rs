@@ -38,6 +38,7 @@ impl Kind {
             causes: Vec::new(),
             hint: None,
             is_absence: false,
+            childs_code: None,
         }))
     }
 }
@@ -54,6 +55,7 @@ pub struct Report {
     pub causes: Vec<String>,
     pub hint: Option<String>,
     is_absence: bool,
+    childs_code: Option<u8>,
 }
 
 impl Error {
@@ -68,6 +70,16 @@ impl Error {
     pub fn with_kind(mut self, kind: Kind) -> Self {
         self.0.kind = kind;
         self
+    }
+
+    /// Passes on the exit code of the program that failed.
+    pub fn with_exit_code(mut self, code: u8) -> Self {
+        self.0.childs_code = Some(code);
+        self
+    }
+
+    pub fn exit_code(&self) -> u8 {
+        self.0.childs_code.unwrap_or(self.0.kind as u8)
     }
 
     /// Marks it as a server's answer that it has no such thing, which some callers can live with.

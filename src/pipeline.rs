@@ -26,16 +26,15 @@ pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> 
 
     let (draft, checkout) = tokio::join!(begin_draft(request), request.git.checkout(&source));
     let mut draft = draft?;
-    if checkout.is_none() {
+    let fetcher = Fetcher::new(request, &source, draft.work(), progress)?;
+    let inventory = managers::fetch(&plans, &fetcher).await?;
+
+    if checkout.is_none() && inventory.has_local_packages() {
         Warning::NoGitOrigin.emit(
             "the source is not a git checkout with a commit and an `origin`, \
              so local packages get no `vcs_url` in the SBOM",
         );
     }
-
-    let fetcher = Fetcher::new(request, &source, draft.work(), progress)?;
-    let inventory = managers::fetch(&plans, &fetcher).await?;
-
     let provenance = Provenance {
         checkout: checkout.as_ref(),
         proxy: request.network.proxy.as_ref(),
@@ -53,5 +52,6 @@ pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> 
 /// This may wait for another run, and a signal must be able to end the wait.
 async fn begin_draft(request: &Request) -> Result<Draft> {
     let output = request.job.output.clone();
-    blocking(move || Draft::begin(&output, &managers::output_folders())).await
+    let wanted = managers::output_folders_for(&request.job.projects);
+    blocking(move || Draft::begin(&output, &managers::output_folders(), &wanted)).await
 }

@@ -11,8 +11,7 @@ impl Scratch {
     /// A private folder in the system's temporary folder.
     pub fn new() -> Result<Self> {
         let parent = std::env::temp_dir();
-        let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
-        let folder = tempfile::Builder::new().prefix("prefetch-").permissions(private).tempdir();
+        let folder = tempfile::Builder::new().prefix("prefetch-").permissions(private()).tempdir();
         let path = folder.and_then(|folder| folder.keep().canonicalize());
         Ok(Self(path.at("create a temporary folder in", parent)?))
     }
@@ -33,7 +32,28 @@ pub fn remove(folder: &Path) {
     for _ in 0..20 {
         match fs::remove_dir_all(folder) {
             Err(error) if error.kind() == std::io::ErrorKind::DirectoryNotEmpty => {}
+            Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
+                make_writable(folder);
+            }
             _ => return,
         }
     }
+}
+
+/// Go, for one, leaves folders that nothing can be moved out of or removed from.
+pub fn make_writable(root: &Path) {
+    let mut pending = vec![root.to_owned()];
+    while let Some(folder) = pending.pop() {
+        // What stays locked fails the caller's next step.
+        let _ = fs::set_permissions(&folder, private());
+        for entry in fs::read_dir(&folder).into_iter().flatten().flatten() {
+            if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                pending.push(entry.path());
+            }
+        }
+    }
+}
+
+fn private() -> fs::Permissions {
+    std::os::unix::fs::PermissionsExt::from_mode(0o700)
 }

@@ -36,7 +36,10 @@ impl Spool {
 
     /// An existing file, to read from.
     pub fn open(path: &Path) -> io::Result<Self> {
-        let file = File::open(path)?;
+        Self::of_file(File::open(path)?)
+    }
+
+    pub fn of_file(file: File) -> io::Result<Self> {
         Ok(Self { len: file.metadata()?.len(), backing: Backing::File(file) })
     }
 

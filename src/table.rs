@@ -76,6 +76,12 @@ pub fn reachable<Node: Copy + Ord>(
     seen
 }
 
+impl<T> From<Vec<T>> for Table<T> {
+    fn from(rows: Vec<T>) -> Self {
+        Self(rows)
+    }
+}
+
 impl<T> Index<Id<T>> for Table<T> {
     type Output = T;
 

@@ -49,7 +49,7 @@ fn the_operators_mistakes() {
     assert_snapshot!(error(project.fetch_input("gomod")), @"
     exit: 4
     error: the input type `gomod` is not supported
-    hint: only `yarn` is; fetch other types with another tool, then use `merge-sboms`
+    hint: name a real Hermeto with `--hermeto`, the key `hermeto.path` or `PREFETCH_HERMETO__PATH`, and it will fetch that type
     ");
     assert_snapshot!(error(project.fetch_input(r#"{"type":"yarn","path":"nowhere"}"#)), @"
     exit: 4

@@ -31,7 +31,7 @@ fn about_the_machine_and_the_call() {
     warning[no_git_origin]: the source is not a git checkout with a commit and an `origin`, so local packages get no `vcs_url` in the SBOM
     ");
     assert_snapshot!(warnings(project.fetch(&["--gomod-vendor", "--cache-dir=ca.pem"])), @"
-    warning[deprecated_option]: `--cgo-disable`, `--dev-package-managers`, `--force-gomod-tidy`, `--gomod-vendor`, `--gomod-vendor-check` have no effect
+    warning[deprecated_option]: the flag `gomod-vendor` has no effect
     warning[store_unwritable]: cannot write to the store `ca.pem/v1`: Not a directory (os error 20)
     ");
     assert_snapshot!(project.fetch(&[]).finish_without(&[libc::SYS_flock, libc::SYS_landlock_create_ruleset]).warnings(), @"
@@ -69,7 +69,7 @@ fn about_a_classic_project() {
     assert_snapshot!(warnings(project.fetch(&[])), @r#"
     warning[package_manager_field_unparseable]: `packageManager` in `package.json` is "yarn", not `yarn@<exact version>`, so it is ignored
     warning[yarn_variant_inferred]: `package.json` has no `packageManager`, so this is taken for Yarn Classic
-    warning[install_script_downloads]: installing `cypress` downloads the Cypress binary, which fails offline; in the build, set `CYPRESS_INSTALL_BINARY=0`
+    warning[install_script_downloads]: installing `cypress` downloads the Cypress binary, which fails offline; in the build, set `CYPRESS_INSTALL_BINARY=0`, or prefetch the download: see `docs/generic.md#install-scripts`
     "#);
     let project = project.set("packageManager", Value::Null).file(".yarnrc.yml", "");
     assert_snapshot!(warnings(project.fetch(&["--production"])), @"
@@ -179,5 +179,21 @@ fn about_a_git_dependency() {
     let project = Project::new(CLASSIC, &Registry::start()).needs("g", &host.url("g")).locked();
     assert_snapshot!(warnings(project.fetch(&[])), @"
     warning[git_dependency_unbuilt]: the `prepare` script of `g@1.0.0` is not run, so the build gets its files as they are in git
+    ");
+}
+
+#[test]
+fn about_hermeto() {
+    let _steady = steady_snapshots();
+    let (_registry, project) = simple(CLASSIC);
+    project.install_hermeto();
+    let log = "console.error('2025-01-01 00:00:00,000 WARNING No hash for six')";
+    assert_snapshot!(warnings(project.hand_over("pip", log).args(["--hardened"])), @"
+    warning[hermeto_unguarded]: `--hardened` does not apply to what Hermeto fetches
+    warning[from_hermeto]: No hash for six
+    ");
+    let fetch = project.fetch(&["--hermeto-markers", "--no-toolchain", "--allow-host=127.0.0.1"]);
+    assert_snapshot!(warnings(fetch.without("COREPACK_HOME")), @"
+    warning[default_registry_unknown]: only Yarn itself says which registry is its default, so the SBOM lists every package by its URL: cannot download Yarn 1.22.22: the registry `https://[HOST]` does not list `yarn@1.22.22`
     ");
 }

@@ -71,6 +71,14 @@ fn a_login_that_is_not_for_git_does_not_get_in_the_way() {
     });
     fs::write(project.path("netrc"), "machine 127.0.0.1 login me password secret-word").unwrap();
     beside_registry().env("NETRC", "netrc").succeeds();
+
+    let store = |origin: &str| {
+        let line = origin.replace("://", "://me:secret%2Dword@");
+        fs::write(project.path("home/.git-credentials"), format!("junk\n{line}\n")).unwrap();
+        fetch(&project)
+    };
+    store("https://127.0.0.1:1").fails(15, &["401"]);
+    store(&host.server.url).succeeds();
 }
 
 #[test]

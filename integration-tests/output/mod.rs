@@ -1,5 +1,6 @@
 //! The output folder and its SBOM.
 
 mod interruption;
+mod merging;
 mod sbom;
 mod sealed_output;

@@ -1,7 +1,5 @@
 //! The bill of materials, checked by the public validators.
 
-use std::fs;
-
 use sha2::Digest;
 
 use crate::support::*;
@@ -170,68 +168,4 @@ fn a_source_below_the_repositorys_root_is_located_from_that_root() {
         "pkg:npm/root?vcs_url=git%2Bssh://git%40example.org/team/app.git%40{commit}#apps/web"
     );
     assert!(by_purl(&project.sbom()).contains_key(&purl), "{}", project.sbom());
-}
-
-#[test]
-fn merging_with_hermetos_documents_loses_nothing_in_either_format() {
-    let (_registry, project) = simple(YARN_4);
-    project.fetch(&[]).succeeds();
-    let found_by = json!({"name": "hermeto:found_by", "value": "hermeto"});
-    let file = json!({
-        "bom-ref": "pkg:generic/data.bin", "purl": "pkg:generic/data.bin", "name": "data.bin", "type": "file",
-        "externalReferences": [{"type": "distribution", "url": "https://example.org/data.bin"}],
-        "pedigree": {"patches": [{"type": "backport", "diff": {"url": "https://example.org/x.patch"}}]},
-        "properties": [found_by],
-    });
-    let development = json!({"name": "cdx:npm:package:development", "value": "true"});
-    let same = json!({"purl": "pkg:npm/a@1.0.0", "name": "a", "version": "1.0.0", "type": "library", "properties": [development, found_by]});
-    let note = json!({
-        "subjects": ["pkg:generic/data.bin"], "annotator": {"organization": {"name": "example"}},
-        "timestamp": "2025-01-01T00:00:00Z", "text": "hermeto:backend:generic",
-    });
-    let theirs = json!({
-        "bomFormat": "CycloneDX", "specVersion": "1.6", "version": 1, "components": [file, same], "annotations": [note],
-        "metadata": {"tools": [{"vendor": "example", "name": "hermeto"}]},
-    });
-    fs::write(project.path("theirs.json"), theirs.to_string()).unwrap();
-    project
-        .prefetch(&[
-            "merge-sboms",
-            "output/bom.json",
-            "theirs.json",
-            "--sbom-output-type=spdx",
-            "--sbom-name=all",
-            "-o",
-            "all.json",
-        ])
-        .succeeds();
-    validate(&project, "all.json");
-    let mut spdx: Value =
-        serde_json::from_slice(&fs::read(project.path("all.json")).unwrap()).unwrap();
-    assert_eq!(spdx["name"], "all");
-    spdx["packages"][1]["supplier"] = json!("Organization: example");
-    fs::write(project.path("all.json"), spdx.to_string()).unwrap();
-
-    project.prefetch(&["merge-sboms", "all.json", "-o", "back.json"]).succeeds();
-    validate(&project, "back.json");
-    let back: Value =
-        serde_json::from_slice(&fs::read(project.path("back.json")).unwrap()).unwrap();
-    let components = by_purl(&back);
-    assert_eq!(
-        property(&components["pkg:generic/data.bin"], "prefetch:spdx:supplier"),
-        Some("\"Organization: example\"")
-    );
-    for field in ["type", "externalReferences", "pedigree"] {
-        assert_eq!(components["pkg:generic/data.bin"][field], file[field]);
-    }
-    assert_eq!(back["annotations"], json!([note]));
-    assert!(!back["dependencies"].to_string().contains("pkg:generic"));
-    assert_eq!(property(&components["pkg:npm/a@1.0.0"], "hermeto:found_by"), Some("hermeto"));
-    assert_eq!(property(&components["pkg:npm/a@1.0.0"], "cdx:npm:package:development"), None);
-    let again = project
-        .prefetch(&["merge-sboms", "back.json", "--sbom-output-type=spdx"])
-        .succeeds()
-        .stdout;
-    assert_eq!(serde_json::from_str::<Value>(&again).unwrap()["packages"], spdx["packages"]);
-    project.prefetch(&["merge-sboms", "source/package.json"]).fails(7, &["not an SBOM"]);
 }

@@ -1,6 +1,7 @@
 //! Builders for the tests: packages, a loopback registry, projects, and runs of the real binary.
 
 mod git_host;
+mod hermeto;
 mod package;
 mod project;
 mod proxy;

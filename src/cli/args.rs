@@ -36,7 +36,7 @@ pub enum Command {
     #[command(after_help = "Example:
   prefetch generate-env ./prefetch-output --for-output-dir /prefetch/output --output prefetch.env")]
     GenerateEnv(generate_env::Args),
-    /// Rewrite project files for the build; Yarn projects need none
+    /// Rewrite project files for the build; only the types that Hermeto fetches need it
     #[command(
         after_help = "Example:\n  prefetch inject-files ./prefetch-output --for-output-dir /prefetch/output"
     )]

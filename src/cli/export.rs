@@ -60,11 +60,11 @@ pub fn run(args: Args, global: &Global, environment: &Environment, shell: &Shell
         return Err(exists(&output));
     }
     let config = global.config(Some(&args.source), environment)?;
-    let project =
-        ProjectInput { manager: yarn::INPUT_TYPE, path: ".".to_owned(), workspaces: Vec::new() };
+    let project = ProjectInput::at_root(yarn::INPUT_TYPE);
     let job = Job {
         purpose: Purpose::Export,
         projects: vec![project.clone()],
+        hermeto_flags: Vec::new(),
         source: args.source,
         output,
         engine: EngineChoice::Native,

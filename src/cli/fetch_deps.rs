@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use clap::ArgAction::Count;
+
 use super::downloads::Downloads;
 use super::global::Global;
 use super::shell::Shell;
@@ -10,14 +12,15 @@ use super::signals::run_until_stopped;
 use crate::error::{Result, count};
 use crate::inventory::Tally;
 use crate::package::platform::Platform;
-use crate::request::{EngineChoice, Environment, Job, Purpose, input};
+use crate::request::input::{self, Input};
+use crate::request::{EngineChoice, Environment, Job, Purpose};
 use crate::warning::Warning;
 use crate::{managers, pipeline, sbom};
 
 #[derive(clap::Args)]
 #[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub struct Args {
-    /// `yarn`, JSON such as `{"type":"yarn","path":"web"}`, a list of those, or a file of JSON
+    /// A type such as `yarn`, JSON such as `{"type":"yarn","path":"web"}`, a list of those, or a file of JSON
     input: String,
     /// The repository. Nothing outside it is read, and nothing in it is changed or run
     #[arg(long, value_name = "DIR", default_value = ".")]
@@ -47,31 +50,66 @@ pub struct Args {
     /// The format of `bom.json`
     #[arg(long, value_name = "FORMAT", default_value = "cyclonedx", ignore_case = true)]
     sbom_output_type: sbom::Format,
-    /// Mark SBOM components as Hermeto does, for release policies that key on it
-    #[arg(long)]
+    /// Write the SBOM as release policies for Hermeto expect it [default under the name `hermeto`]
+    #[arg(long, overrides_with = "no_hermeto_markers")]
     hermeto_markers: bool,
+    /// Leave Hermeto's markers out
+    #[arg(long)]
+    no_hermeto_markers: bool,
     #[command(flatten)]
     downloads: Downloads,
-    /// Hermeto's old flags, which never bore on Yarn.
-    #[arg(long = input::HERMETO_FLAGS[0], aliases = &input::HERMETO_FLAGS[1..], hide = true, action = clap::ArgAction::Count)]
-    hermeto_flags: u8,
+    #[command(flatten)]
+    hermeto_flags: HermetoFlags,
+}
+
+/// The input's `flags`, as options. Each may be repeated.
+#[derive(clap::Args)]
+struct HermetoFlags {
+    #[arg(long, hide = true, action = Count)]
+    cgo_disable: u8,
+    #[arg(long, hide = true, action = Count)]
+    dev_package_managers: u8,
+    #[arg(long, hide = true, action = Count)]
+    force_gomod_tidy: u8,
+    #[arg(long, hide = true, action = Count)]
+    gomod_vendor: u8,
+    #[arg(long, hide = true, action = Count)]
+    gomod_vendor_check: u8,
+}
+
+impl HermetoFlags {
+    fn given(&self) -> impl Iterator<Item = String> {
+        let counts = [
+            ("cgo-disable", self.cgo_disable),
+            ("dev-package-managers", self.dev_package_managers),
+            ("force-gomod-tidy", self.force_gomod_tidy),
+            ("gomod-vendor", self.gomod_vendor),
+            ("gomod-vendor-check", self.gomod_vendor_check),
+        ];
+        counts.into_iter().filter(|(_, count)| *count > 0).map(|(name, _)| name.to_owned())
+    }
 }
 
 pub fn run(args: Args, global: &Global, environment: &Environment, shell: &Shell) -> Result<()> {
     let started = Instant::now();
-    if args.hermeto_flags > 0 {
-        Warning::DeprecatedOption
-            .emit(format!("`--{}` have no effect", input::HERMETO_FLAGS.join("`, `--")));
-    }
     let mut config = global.config(Some(&args.source), environment)?;
     config.hermeto_markers |= args.hermeto_markers;
-    let mut projects = input::parse(&args.input, &managers::input_types(), &config.limits)?;
+    config.hermeto_markers &= !args.no_hermeto_markers;
+    let Input { mut projects, mut flags } =
+        input::parse(&args.input, &managers::input_types(), &config.limits)?;
+    flags.extend(args.hermeto_flags.given());
+    if !projects.iter().any(|project| managers::delegated::takes(project.manager)) {
+        for flag in &flags {
+            Warning::DeprecatedOption.emit(format!("the flag `{flag}` has no effect"));
+        }
+    }
     for project in &mut projects {
         project.workspaces.extend(args.workspace.clone());
     }
     let job = Job {
         purpose: Purpose::Build,
         projects,
+        hermeto_flags: flags,
         source: args.source,
         output: args.output,
         engine: args.engine,
@@ -99,6 +137,9 @@ fn summarise(tally: &Tally, output: &Path, started: Instant) {
         tracing::info!("{headline}");
     } else {
         tracing::info!("{headline}: {}", parts.join(", "));
+    }
+    if tally.has_hermetos_part {
+        tracing::info!("the output also holds what Hermeto fetched");
     }
     if tally.unpinned > 0 {
         tracing::info!(

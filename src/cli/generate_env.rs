@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use super::shell;
 use crate::error::{IoContext, Kind, Result};
 use crate::managers;
-use crate::output::environment::{BuildConfig, Format};
+use crate::output::build_config::BuildConfig;
+use crate::output::environment::{self, Format};
 use crate::output::record::Record;
 use crate::source::links;
 
@@ -48,7 +49,7 @@ impl Folders {
 pub fn run(args: &Args) -> Result<()> {
     let format = args.format.unwrap_or_else(|| format_by_suffix(args.output.as_deref()));
     let config = BuildConfig::read(&args.folders.from, &managers::output_folders())?;
-    let text = config.render(&args.folders.in_build()?, format)?;
+    let text = environment::render(&config, &args.folders.in_build()?, format)?;
     if let Some(file) = &args.output {
         refuse_link_in_source(file, &args.folders.from)?;
     }

@@ -20,6 +20,9 @@ pub struct Global {
     /// Read configuration from this YAML file
     #[arg(long, global = true, value_name = "FILE")]
     config_file: Option<PathBuf>,
+    /// The real Hermeto, which fetches `gomod`, `pip`, `cargo`, `bundler` and `rpm`
+    #[arg(long, global = true, value_name = "PROGRAM")]
+    hermeto: Option<PathBuf>,
     /// Use colour even when not on a terminal
     #[arg(long, global = true, overrides_with = "no_color")]
     pub color: bool,
@@ -45,6 +48,9 @@ impl Global {
         let mut config = Config::load(self.config_file.as_deref(), source, environment)?;
         if let Some(mode) = self.mode {
             config.set_mode(mode);
+        }
+        if let Some(program) = &self.hermeto {
+            config.set_hermeto(program);
         }
         Ok(config)
     }

@@ -14,8 +14,12 @@ use crate::managers;
 use crate::request::Environment;
 use crate::source::links;
 
-pub fn list_backends() -> Result<()> {
-    shell::emit(managers::input_types().join("\n") + "\n", None)
+pub fn list_backends(global: &Global, environment: &Environment) -> Result<()> {
+    // A fault in the configuration is for the commands that depend on it to report.
+    let has_hermeto = global.config(None, environment).is_ok_and(|it| it.hermeto.path.is_some());
+    let mut names: Vec<_> = managers::input_types().iter().map(|known| known.name).collect();
+    names.retain(|name| has_hermeto || !managers::delegated::takes(name));
+    shell::emit(names.join("\n") + "\n", None)
 }
 
 /// The result is itself a valid configuration file.

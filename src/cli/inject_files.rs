@@ -1,24 +1,75 @@
 //! `prefetch inject-files`
 
+use std::path::Path;
+
 use super::generate_env::Folders;
+use super::global::Global;
+use super::signals::run_until_stopped;
 use crate::error::{Kind, Result};
 use crate::managers;
-use crate::output::environment::BuildConfig;
+use crate::managers::delegated::{self, Hermeto};
+use crate::output::Amendment;
+use crate::output::build_config::{Place, ProjectFile};
+use crate::request::Environment;
+use crate::source::links;
 
 pub type Args = Folders;
 
-/// An output of ours lists no files. One that does could name any path, so none is ever written.
-pub fn run(args: &Args) -> Result<()> {
-    let files = BuildConfig::read(&args.from, &managers::output_folders())?.project_files;
-    if !files.is_empty() {
+/// Only the types that Hermeto fetches leave anything to do, and then Hermeto does it.
+pub fn run(args: &Args, global: &Global, environment: &Environment) -> Result<()> {
+    let amendment = Amendment::open(&args.from, &managers::output_folders())?;
+    let files = amendment.config.project_files.clone();
+    let has_rpms = args.from.join(delegated::RPMS).exists();
+    let mut tasks: Vec<_> = files.iter().map(|file| file.abspath.display().to_string()).collect();
+    if has_rpms {
+        tasks.push(format!("the repositories in `{}`", delegated::RPMS));
+    }
+    if tasks.is_empty() {
+        tracing::info!("no project file needs a change");
+        return Ok(());
+    }
+
+    // Such an output could name any path.
+    if !amendment.is_ours() || (has_rpms && !amendment.has_recorded(delegated::RPMS)) {
+        let from = args.from.display();
         return Err(Kind::Unsupported
-            .error(format!(
-                "another tool wrote `{}`, and wants these files rewritten",
-                args.from.display()
-            ))
-            .items(files.iter().map(|file| file.abspath.display()))
+            .error(format!("another tool wrote `{from}`, and wants these files rewritten"))
+            .items(tasks)
             .hint("run that tool's `inject-files`"));
     }
-    tracing::info!("no project file needs a change");
-    Ok(())
+    let config = global.config(None, environment)?;
+    let Some(hermeto) = Hermeto::named(&config, environment)? else {
+        return Err(Kind::Unsupported
+            .error("only Hermeto can write these, and none is named")
+            .items(tasks)
+            .hint(delegated::HOW_TO_NAME_HERMETO));
+    };
+    let output = amendment.output.clone();
+    for file in &files {
+        check_way_to(file, &output)?;
+    }
+
+    let in_build = args.in_build()?;
+    let inject = || run_until_stopped(hermeto.inject_files(&output, &in_build));
+    amendment.make(delegated::FOLDERS, inject)?;
+    match files.iter().find(|file| !file.abspath.is_file()) {
+        Some(file) => Err(Kind::Unexpected
+            .error(format!("Hermeto did not write `{}`", file.abspath.display()))
+            .hint("check that `hermeto.path` names the Hermeto that did the fetch")),
+        None => Ok(()),
+    }
+}
+
+/// Hermeto would follow a symlink, and make up a source that is no longer there.
+fn check_way_to(file: &ProjectFile, output: &Path) -> Result<()> {
+    let root = match &file.place {
+        Some(Place::InSource(source)) => source,
+        Some(Place::InOutput(_)) | None => output,
+    };
+    if !root.is_dir() {
+        return Err(Kind::Usage
+            .error(format!("the source is no longer at `{}`", root.display()))
+            .hint("put it back, or run `prefetch fetch-deps` again where it is now"));
+    }
+    links::refuse_below(&file.abspath, |folder| folder == root)
 }

@@ -36,7 +36,7 @@ pub fn run() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             shell.error(&error);
-            ExitCode::from(error.kind() as u8)
+            ExitCode::from(error.exit_code())
         }
     }
 }
@@ -46,12 +46,12 @@ fn dispatch(cli: Cli, environment: &Environment, shell: &Shell) -> Result<()> {
     match command {
         Command::FetchDeps(args) => fetch_deps::run(*args, &global, environment, shell),
         Command::GenerateEnv(args) => generate_env::run(&args),
-        Command::InjectFiles(args) => inject_files::run(&args),
+        Command::InjectFiles(args) => inject_files::run(&args, &global, environment),
         Command::MergeSboms(args) => merge_sboms::run(args, environment),
         Command::Verify(args) => verify::run(&args, &global, environment),
         Command::Export(args) => export::run(args, &global, environment, shell),
         Command::Cache(args) => cache::run(args, &global, environment),
-        Command::ListBackends => info::list_backends(),
+        Command::ListBackends => info::list_backends(&global, environment),
         Command::Config => info::config(&global, environment),
         Command::Completions { shell } => info::completions(shell),
         Command::Man { dir } => info::man(dir.as_deref()),

@@ -25,7 +25,7 @@ pub fn run(args: &Args, global: &Global, environment: &Environment) -> Result<()
         let config = global.config(Some(source), environment)?;
         let source = Source::open(source, config.limits)?;
         for (path, then) in &record.lockfiles {
-            match managers::seal(&source, path) {
+            match managers::seal(&source, path, then) {
                 Ok(now) => faults.extend(verify::lockfile(path, then, &now)),
                 Err(error) => faults.push(format!("stale: {error}")),
             }

@@ -8,8 +8,10 @@ use crate::limits::Limits;
 use crate::net::Body;
 use crate::package::tarball::{Tarball, is_gzip};
 use crate::package::{Integrity, TarballHashes};
+use crate::request::Mode;
 use crate::source::InnerPath;
 use crate::spool::Spool;
+use crate::warning::Warning;
 
 /// A hash that a download must have.
 pub struct Pin {
@@ -35,6 +37,26 @@ impl Pin {
     }
 }
 
+/// Refuses the `entries` that `lockfile` does not pin, or in permissive mode warns of them. `remedy`
+/// says how to get them pinned.
+pub fn refuse_unpinned(
+    entries: Vec<String>,
+    lockfile: &str,
+    mode: Mode,
+    remedy: &str,
+) -> Result<()> {
+    if mode == Mode::Strict && !entries.is_empty() {
+        return Err(Kind::ChecksumMissing
+            .error(format!("`{lockfile}` has no checksum for these packages"))
+            .items(entries)
+            .hint(format!("{remedy}, or accept the risk with `--mode permissive`")));
+    }
+    for entry in entries {
+        Warning::ChecksumMissing.emit(format!("`{lockfile}` has no checksum for {entry}"));
+    }
+    Ok(())
+}
+
 /// A tarball that has passed its checks.
 pub struct Download {
     /// As it was published.
@@ -46,32 +68,40 @@ pub struct Download {
 impl Download {
     /// `work` is a folder for what does not fit in memory.
     pub(super) fn check(body: Body, pins: &[Pin], limits: &Limits, work: &Path) -> Result<Self> {
-        // A server may also call the tarball's own gzip an encoding. Then Yarn sees the bare tar,
-        // and a hash may be of either.
-        let mut readings = Vec::new();
-        match body.decoded(work)? {
-            Some(decoded) if is_gzip(&decoded) || !is_gzip(&body.as_sent) => {
-                readings.extend([decoded, body.as_sent]);
-            }
-            decoded => {
-                readings.push(body.as_sent);
-                readings.extend(decoded);
-            }
-        }
-
-        let mut failure = None;
-        for packed in readings {
-            let hashes = TarballHashes::of(packed.reader()).at("read a temporary file in", work)?;
-            let Some(pin) =
-                broken_pin(pins, &packed, &hashes).at("read a temporary file in", work)?
-            else {
-                let tarball = Tarball::read(&packed, limits, work)?;
-                return Ok(Self { packed, hashes, tarball });
-            };
-            failure = Some(pin.mismatch.clone());
-        }
-        Err(failure.unwrap_or_else(|| Kind::Unexpected.error("a download has no content")))
+        let (packed, hashes) = pinned_content(body, pins, work)?;
+        let tarball = Tarball::read(&packed, limits, work)?;
+        Ok(Self { packed, hashes, tarball })
     }
+}
+
+/// The reading of `body` that matches all of `pins`.
+pub(super) fn pinned_content(
+    body: Body,
+    pins: &[Pin],
+    work: &Path,
+) -> Result<(Spool, TarballHashes)> {
+    // A server may also call the tarball's own gzip an encoding. Then Yarn sees the bare tar,
+    // and a hash may be of either.
+    let mut readings = Vec::new();
+    match body.decoded(work)? {
+        Some(decoded) if is_gzip(&decoded) || !is_gzip(&body.as_sent) => {
+            readings.extend([decoded, body.as_sent]);
+        }
+        decoded => {
+            readings.push(body.as_sent);
+            readings.extend(decoded);
+        }
+    }
+
+    let mut failure = None;
+    for content in readings {
+        let hashes = TarballHashes::of(content.reader()).at("read a temporary file in", work)?;
+        match broken_pin(pins, &content, &hashes).at("read a temporary file in", work)? {
+            Some(pin) => failure = Some(pin.mismatch.clone()),
+            None => return Ok((content, hashes)),
+        }
+    }
+    Err(failure.unwrap_or_else(|| Kind::Unexpected.error("a download has no content")))
 }
 
 fn broken_pin<'a>(

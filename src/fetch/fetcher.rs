@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustix::process::{Resource, getrlimit};
 
-use super::download::{Download, Pin};
+use super::download::{Download, Pin, pinned_content};
 use super::git::{Commits, Snapshot};
 use super::location::Location;
 use super::slot::Slot;
@@ -14,7 +14,8 @@ use crate::digest::Sha512;
 use crate::error::{IoContext, Kind, Result};
 use crate::inventory::{Archive, Supply};
 use crate::limits::Limits;
-use crate::net::{self, Client};
+use crate::net::{self, Client, Expect};
+use crate::package::About;
 use crate::request::Request;
 use crate::source::Source;
 use crate::spool::Spool;
@@ -103,6 +104,26 @@ impl<'a> Fetcher<'a> {
         Ok(*archive)
     }
 
+    /// A file that need not be a tarball, and is never looked into.
+    pub async fn fetch_file(&self, order: Order) -> Result<Archive> {
+        let Order { location, pins, slot } = order;
+        if let Some(archive) = self.restore(&slot).await? {
+            return Ok(archive);
+        }
+        let body = location.download(&self.client, Expect::AnyFile).await?;
+        let lane = Lane::for_size(body.as_sent.len());
+        let store = self.store.clone();
+        let work = self.work.clone();
+        let check_and_keep = move || {
+            let (content, hashes) = pinned_content(body, &pins, &work)?;
+            content.save(&slot.file).at("write", &slot.file)?;
+            let sha512 = hashes.sha512;
+            let facts = Facts { sha512, tarball: Some(hashes), about: About::default() };
+            Ok(slot.keep(&store, facts, Supply::Downloaded))
+        };
+        self.workers.run(lane, check_and_keep).await
+    }
+
     /// What `convert` makes of the tarball. It runs on a worker.
     pub async fn fetch_converted<Reason: Send + 'static>(
         &self,
@@ -137,7 +158,7 @@ impl<'a> Fetcher<'a> {
         pins: Vec<Pin>,
         job: impl FnOnce(Download) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let body = location.download(&self.client).await?;
+        let body = location.download(&self.client, Expect::Tarball).await?;
         let lane = Lane::for_size(body.as_sent.len());
         let limits = self.limits;
         let work = self.work.clone();

@@ -17,7 +17,7 @@ pub struct Location {
 }
 
 impl Location {
-    pub(super) async fn download(&self, client: &Client) -> Result<Body> {
+    pub(super) async fn download(&self, client: &Client, expect: Expect<'_>) -> Result<Body> {
         let mut not_found = None;
         let mut failure: Option<(&Url, Fault)> = None;
         for url in &self.urls {
@@ -27,7 +27,7 @@ impl Location {
             }
             let get = Get {
                 url,
-                expect: Expect::Tarball,
+                expect,
                 registry: self.registry.as_ref(),
                 credentials: &self.credentials,
                 rules: &self.rules,

@@ -18,7 +18,7 @@ mod registry;
 mod slot;
 
 pub use audit::{Audit, Claim, Findings};
-pub use download::{Download, Pin};
+pub use download::{Download, Pin, refuse_unpinned};
 pub use fetcher::{Conversion, Fetcher, Order, Outcome, Progress};
 pub use location::Location;
 pub use registry::{Published, Registry};

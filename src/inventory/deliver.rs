@@ -3,6 +3,7 @@
 use super::Inventory;
 use crate::error::Result;
 use crate::output::Draft;
+use crate::output::build_config::BuildConfig;
 
 impl Inventory {
     /// The archives are moved, not copied.
@@ -19,11 +20,20 @@ impl Inventory {
                     &package.label,
                 )?;
             }
-            draft.seal_lockfile(listing.lockfile.clone(), listing.seal.clone());
+            if let Some(lockfile) = &listing.lockfile {
+                draft.seal_lockfile(lockfile.path.clone(), lockfile.seal.clone());
+            }
         }
         for file in &self.files {
             draft.write(file.target.clone(), &file.bytes, file.package.as_deref())?;
         }
-        draft.add_variables(&self.variables)
+
+        let mut config = BuildConfig::default();
+        if let Some(part) = &self.hermetos_part {
+            draft.adopt_tree(&part.folder)?;
+            config.clone_from(&part.config);
+        }
+        config.set_variables(self.variables.clone());
+        draft.add_build_config(config)
     }
 }

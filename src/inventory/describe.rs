@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{Inventory, Listing, Origin, Package, Patch, Tool};
 use crate::net::{RegistryUrl, publishable};
-use crate::sbom::{self, Component, License, Sbom, purl};
-use crate::source::InnerPath;
+use crate::sbom::purl::{self, Purl};
+use crate::sbom::{self, Component, License, Sbom};
 use crate::source::git::Checkout;
 
 const NOT_PINNED: &str = "prefetch:not_pinned";
@@ -27,7 +27,15 @@ impl Inventory {
         for tool in &self.tools {
             sbom.add(tool_component(tool));
         }
+        if let Some(part) = &self.hermetos_part {
+            sbom.merge(part.sbom.clone());
+        }
         sbom
+    }
+
+    pub fn has_local_packages(&self) -> bool {
+        let mut packages = self.listings.iter().flat_map(|listing| listing.packages.values());
+        packages.any(|package| matches!(package.origin, Origin::Local(_)))
     }
 }
 
@@ -35,14 +43,14 @@ impl Inventory {
 fn add_listing(listing: &Listing, provenance: &Provenance<'_>, sbom: &mut Sbom) {
     let mut purls = BTreeMap::new();
     for id in listing.packages.ids() {
-        purls.insert(id, package_url(&listing.packages[listing.base(id)], provenance.checkout));
+        purls.insert(id, package_url(&listing.packages[listing.base(id)], provenance));
     }
     for (id, package) in listing.packages.rows() {
         let base = &listing.packages[listing.base(id)];
         let mut component = component(base, purls[&id].clone(), provenance);
         if let Origin::Derived { patches, .. } = &package.origin {
             for patch in patches {
-                component.add_patch(&patch_url(patch, provenance.checkout));
+                add_patch(patch, provenance, &mut component);
             }
             for (name, value) in &package.properties {
                 component.add_property(name, value);
@@ -50,6 +58,9 @@ fn add_listing(listing: &Listing, provenance: &Provenance<'_>, sbom: &mut Sbom) 
             if package.archive.is_some() && !package.pinned {
                 component.add_property(NOT_PINNED, "true");
             }
+        }
+        if provenance.hermeto_markers {
+            component.mark_as_hermetos(listing.backend);
         }
         for edge in &package.dependencies {
             let target = &purls[&edge.target];
@@ -61,31 +72,43 @@ fn add_listing(listing: &Listing, provenance: &Provenance<'_>, sbom: &mut Sbom) 
     }
 }
 
-fn package_url(package: &Package, checkout: Option<&Checkout>) -> String {
-    let mut qualifiers = Vec::new();
-    let mut subpath = InnerPath::root();
+fn package_url(package: &Package, provenance: &Provenance<'_>) -> String {
+    let mut purl = Purl::npm(&package.name, package.version.as_deref());
     match &package.origin {
+        Origin::File(_) => purl.kind = "generic",
+        Origin::Maven { group, .. } => {
+            purl.kind = "maven";
+            purl.name = format!("{group}/{}", package.name);
+        }
         Origin::Registry | Origin::Derived { .. } | Origin::Local(None) => {}
         Origin::ScopeRegistry(url) => {
-            qualifiers.push(("repository_url", publishable(url.as_url())));
+            purl.qualifiers.insert("repository_url", publishable(url.as_url()));
         }
         Origin::Url { url, checksum } => {
             if let Some(checksum) = checksum {
-                qualifiers.push(("checksum", checksum.clone()));
+                purl.qualifiers.insert("checksum", checksum.clone());
             }
-            qualifiers.push(("download_url", publishable(url)));
+            purl.qualifiers.insert("download_url", publishable(url));
         }
-        Origin::Git(revision) => qualifiers.push(("vcs_url", revision.vcs_url())),
-        Origin::Local(Some(path)) => match checkout {
-            Some(checkout) => {
-                qualifiers.push(("vcs_url", checkout.vcs_url()));
-                subpath = checkout.locate(path);
+        Origin::Git(revision) => {
+            purl.qualifiers.insert("vcs_url", revision.vcs_url());
+        }
+        Origin::Local(Some(path)) => {
+            let mut path = path.clone();
+            if let Some(checkout) = provenance.checkout {
+                purl.qualifiers.insert("vcs_url", checkout.vcs_url());
+                path = checkout.locate(&path);
             }
-            None => subpath = path.clone(),
-        },
+            purl.subpath = (!path.is_root()).then(|| path.to_string());
+        }
     }
-    let subpath = if subpath.is_root() { None } else { Some(subpath.as_str()) };
-    purl::npm(&package.name, package.version.as_deref(), &qualifiers, subpath)
+    if let Some(qualifiers) = &package.qualifiers {
+        purl.qualifiers.clone_from(qualifiers);
+    }
+    if provenance.hermeto_markers && purl.kind == "npm" {
+        purl.name = purl.name.to_lowercase();
+    }
+    purl.to_string()
 }
 
 fn component(package: &Package, purl: String, provenance: &Provenance<'_>) -> Component {
@@ -100,6 +123,12 @@ fn component(package: &Package, purl: String, provenance: &Provenance<'_>) -> Co
         && let Some(tarball) = &archive.facts.tarball
     {
         component.add_hash(tarball.sha512);
+    }
+    if let Origin::File(url) | Origin::Maven { url, .. } = &package.origin {
+        component.add_download_url(&publishable(url));
+    }
+    if matches!(package.origin, Origin::File(_)) {
+        component.set_type_to_file();
     }
     if let Some(proxy) = provenance.proxy
         && matches!(package.origin, Origin::Registry)
@@ -119,28 +148,30 @@ fn component(package: &Package, purl: String, provenance: &Provenance<'_>) -> Co
     for (name, value) in &package.properties {
         component.add_property(name, value);
     }
-    if provenance.hermeto_markers {
-        let (name, value) = sbom::HERMETO_MARK;
-        component.add_property(name, value);
-    }
     component
 }
 
-fn patch_url(patch: &Patch, checkout: Option<&Checkout>) -> String {
-    match (patch, checkout) {
+fn add_patch(patch: &Patch, provenance: &Provenance<'_>, component: &mut Component) {
+    let (source, file) = match (patch, provenance.checkout) {
         (Patch::InRepository(file), Some(checkout)) => {
-            format!("{}#{}", checkout.vcs_url(), purl::escape(checkout.locate(file).as_str()))
+            (Some(checkout.vcs_url()), checkout.locate(file).to_string())
         }
-        (Patch::InRepository(file), None) => purl::escape(file.as_str()),
-        (Patch::InDependency(file), _) => purl::escape(file),
-        (Patch::BuiltIn { source, file }, _) => format!("{source}#{}", purl::escape(file)),
+        (Patch::InRepository(file), None) => (None, file.to_string()),
+        (Patch::InDependency(file), _) => (None, file.clone()),
+        (Patch::BuiltIn { source, file }, _) => (Some(source.clone()), file.clone()),
+    };
+    let start = source.map(|source| source + "#").unwrap_or_default();
+    if provenance.hermeto_markers {
+        component.patches.push(start + &file);
+    } else {
+        component.add_pedigree(&(start + &purl::escape(&file)));
     }
 }
 
 fn tool_component(tool: &Tool) -> Component {
     let version = tool.version.to_string();
     let mut component = Component {
-        id: purl::npm(tool.package.as_str(), Some(&version), &[], None),
+        id: Purl::npm(tool.package.as_str(), Some(&version)).to_string(),
         name: tool.name.to_owned(),
         version: Some(version),
         is_build_tool: true,

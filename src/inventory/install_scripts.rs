@@ -46,7 +46,8 @@ fn warn(listing: &Listing) {
     for (Advice { downloads, setting }, names) in by_advice {
         let names = Vec::from_iter(names).join(", ");
         Warning::InstallScriptDownloads.emit(format!(
-            "installing {names} downloads {downloads}, which fails offline; in the build, set {setting}"
+            "installing {names} downloads {downloads}, which fails offline; in the build, set \
+             {setting}, or prefetch the download: see `docs/generic.md#install-scripts`"
         ));
     }
 }

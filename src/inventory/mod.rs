@@ -4,6 +4,7 @@
 
 mod deliver;
 mod describe;
+mod hermetos_part;
 mod install_scripts;
 mod package;
 mod tally;
@@ -11,11 +12,15 @@ mod tally;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use self::describe::Provenance;
-pub use self::package::{Archive, Listing, Origin, Package, PackageId, Patch, Supply};
+pub use self::hermetos_part::HermetosPart;
+pub use self::package::{
+    Archive, Listing, Origin, Package, PackageId, Patch, Qualifiers, SealedLockfile, Supply,
+};
 pub use self::tally::Tally;
 pub use crate::output::record::LockfileSeal;
 
 use crate::digest::Sha512;
+use crate::error::{Kind, Result};
 use crate::output::environment::OUTPUT_DIR;
 use crate::package::{Ident, Version};
 use crate::source::InnerPath;
@@ -31,6 +36,7 @@ pub struct Inventory {
     pub tools: Vec<Tool>,
     /// What the build must set. See [`in_output`] for a path.
     pub variables: BTreeMap<String, String>,
+    pub hermetos_part: Option<HermetosPart>,
 }
 
 pub struct LooseFile {
@@ -52,16 +58,25 @@ pub struct Tool {
 }
 
 impl Inventory {
-    pub fn merge(&mut self, other: Self) {
+    pub fn merge(&mut self, other: Self) -> Result<()> {
         self.listings.extend(other.listings);
         self.folders.extend(other.folders);
         self.files.extend(other.files);
         self.tools.extend(other.tools);
-        self.variables.extend(other.variables);
+        self.hermetos_part = self.hermetos_part.take().or(other.hermetos_part);
+        for (name, value) in other.variables {
+            if let Some(earlier) = self.variables.get(&name).filter(|earlier| **earlier != value) {
+                return Err(Kind::Rejected
+                    .error(format!("the build would need `{name}` as `{earlier}` and as `{value}`"))
+                    .hint("fetch these projects into separate outputs"));
+            }
+            self.variables.insert(name, value);
+        }
+        Ok(())
     }
 }
 
 /// A variable's value for `path`, wherever the build finds the output.
 pub fn in_output(path: &str) -> String {
-    format!("{OUTPUT_DIR}/{path}")
+    format!("${{{OUTPUT_DIR}}}/{path}")
 }

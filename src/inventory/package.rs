@@ -1,5 +1,6 @@
 //! One project's packages: where each came from, what it needs, and what was fetched for it.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
@@ -15,9 +16,16 @@ use crate::table::{Edge, Id, Table};
 pub type PackageId = Id<Package>;
 
 pub struct Listing {
-    pub lockfile: InnerPath,
-    pub seal: LockfileSeal,
+    /// What Hermeto calls the package manager, for its markers.
+    pub backend: &'static str,
+    /// `None` for one outside the source.
+    pub lockfile: Option<SealedLockfile>,
     pub packages: Table<Package>,
+}
+
+pub struct SealedLockfile {
+    pub path: InnerPath,
+    pub seal: LockfileSeal,
 }
 
 pub struct Package {
@@ -34,9 +42,13 @@ pub struct Package {
     pub not_fetched: bool,
     /// What only this package manager has to say of it in the SBOM, as names and values.
     pub properties: Vec<(&'static str, String)>,
+    /// Qualifiers for its package URL, in place of those that `origin` would give.
+    pub qualifiers: Option<Qualifiers>,
     pub archive: Option<Archive>,
     pub dependencies: Vec<Edge<PackageId>>,
 }
+
+pub type Qualifiers = BTreeMap<&'static str, String>;
 
 pub enum Origin {
     /// The project's default registry.
@@ -47,6 +59,12 @@ pub enum Origin {
         checksum: Option<String>,
     },
     Git(Revision),
+    /// A plain file, which is no JavaScript package.
+    File(Url),
+    Maven {
+        group: String,
+        url: Url,
+    },
     /// `None` for a path inside another package's archive.
     Local(Option<InnerPath>),
     /// Another package under a second name or with patches. The SBOM lists only that one.
@@ -86,6 +104,26 @@ pub enum Supply {
     Patched,
     /// With the name of the package manager.
     MadeBy(&'static str),
+}
+
+impl Package {
+    /// A pinned production package, of which nothing more is known.
+    pub fn new(name: String, version: Option<String>, origin: Origin) -> Self {
+        Self {
+            label: name.clone(),
+            name,
+            version,
+            license: None,
+            origin,
+            development: false,
+            pinned: true,
+            not_fetched: false,
+            properties: Vec::new(),
+            qualifiers: None,
+            archive: None,
+            dependencies: Vec::new(),
+        }
+    }
 }
 
 impl Listing {

@@ -12,11 +12,13 @@ pub struct Tally {
     pub unpinned: usize,
     /// The packages for other platforms.
     pub not_fetched: usize,
+    pub has_hermetos_part: bool,
 }
 
 impl Inventory {
     pub fn tally(&self) -> Tally {
-        let mut tally = Tally::default();
+        let mut tally =
+            Tally { has_hermetos_part: self.hermetos_part.is_some(), ..Tally::default() };
         let mut counted = BTreeSet::new();
         for package in self.listings.iter().flat_map(|listing| listing.packages.values()) {
             if package.not_fetched {

@@ -8,26 +8,28 @@ use crate::error::Result;
 use crate::fetch::Fetcher;
 use crate::inventory::{Inventory, LockfileSeal};
 use crate::request::Request;
-use crate::request::input::ProjectInput;
+use crate::request::input::{InputType, ProjectInput};
 use crate::source::{InnerPath, Source};
 
 /// What an `async fn` would return, if a `dyn` trait could have one.
 pub type Pending<'a, T> = LocalBoxFuture<'a, Result<T>>;
 
 pub trait Manager {
-    /// The `type` that selects it in `INPUT`.
-    fn input_type(&self) -> &'static str;
+    /// The `type`s that select it in `INPUT`.
+    fn input_types(&self) -> &'static [InputType];
 
-    /// Every `deps/<name>` that it may fill. A fetch replaces these, and leaves the rest alone.
+    fn takes(&self, input_type: &str) -> bool {
+        self.input_types().iter().any(|known| known.name == input_type)
+    }
+
+    /// Every folder of the output that it may fill. A fetch replaces these, and leaves the rest
+    /// alone.
     fn output_folders(&self) -> &'static [&'static str];
-
-    /// The names that its lockfiles have.
-    fn lockfile_names(&self) -> &'static [&'static str];
 
     /// The seal that a fetch would now give this lockfile, for `verify --source`.
     fn seal(&self, source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal>;
 
-    /// Reads all of the request's `projects` that have its type, and refuses what cannot be
+    /// Reads all of the request's `projects` that have its types, and refuses what cannot be
     /// fetched safely. It downloads nothing.
     fn read_and_vet<'a>(
         &self,

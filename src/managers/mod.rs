@@ -1,24 +1,39 @@
 //! The package managers, one folder each. This is the only list of them.
 
 mod contract;
+pub mod delegated;
+mod generic;
 pub mod yarn;
 
 use self::contract::{Manager, Plan};
-use crate::error::Result;
+use crate::error::{Kind, Result};
 use crate::fetch::Fetcher;
 use crate::inventory::{Inventory, LockfileSeal};
 use crate::request::Request;
+use crate::request::input::{InputType, ProjectInput};
 use crate::source::{InnerPath, Source};
 
-const ALL: &[&dyn Manager] = &[&yarn::Yarn];
+/// In the order in which they fetch. Hermeto comes first because it copies the source, and the
+/// output may lie in there.
+const ALL: &[&dyn Manager] = &[&delegated::Delegated, &yarn::Yarn, &generic::Generic];
 
-pub fn input_types() -> Vec<&'static str> {
-    ALL.iter().map(|manager| manager.input_type()).collect()
+pub fn input_types() -> Vec<InputType> {
+    ALL.iter().flat_map(|manager| manager.input_types()).copied().collect()
 }
 
 pub fn output_folders() -> Vec<&'static str> {
+    folders_of(|_| true)
+}
+
+/// The output's folders that a fetch of `projects` may fill.
+pub fn output_folders_for(projects: &[ProjectInput]) -> Vec<&'static str> {
+    folders_of(|manager| projects.iter().any(|project| manager.takes(project.manager)))
+}
+
+fn folders_of(is_wanted: impl Fn(&dyn Manager) -> bool) -> Vec<&'static str> {
+    let wanted = ALL.iter().filter(|manager| is_wanted(**manager));
     let mut folders = Vec::new();
-    for &folder in ALL.iter().flat_map(|manager| manager.output_folders()) {
+    for &folder in wanted.flat_map(|manager| manager.output_folders()) {
         // Managers that ship a toolchain share its folders.
         if !folders.contains(&folder) {
             folders.push(folder);
@@ -34,7 +49,7 @@ pub async fn read_and_vet<'a>(
     let mut plans = Vec::new();
     for manager in ALL {
         let mut projects = Vec::from_iter(&request.job.projects);
-        projects.retain(|project| project.manager == manager.input_type());
+        projects.retain(|project| manager.takes(project.manager));
         if !projects.is_empty() {
             plans.push(manager.read_and_vet(source, projects, request).await?);
         }
@@ -45,17 +60,16 @@ pub async fn read_and_vet<'a>(
 pub async fn fetch(plans: &[Box<dyn Plan + '_>], fetcher: &Fetcher<'_>) -> Result<Inventory> {
     let mut inventory = Inventory::default();
     for plan in plans {
-        inventory.merge(plan.fetch(fetcher).await?);
+        inventory.merge(plan.fetch(fetcher).await?)?;
     }
     Ok(inventory)
 }
 
-/// The seal of a lockfile that an output's record names, as the file is now.
-pub fn seal(source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal> {
-    let name = lockfile.parts().last().unwrap_or_default();
-    match ALL.iter().find(|manager| manager.lockfile_names().contains(&name)) {
+/// The seal of a lockfile as the file is now. `then` is what an output's record has for it.
+pub fn seal(source: &Source, lockfile: &InnerPath, then: &LockfileSeal) -> Result<LockfileSeal> {
+    let input_type = then.input_type.as_deref().unwrap_or(yarn::INPUT_TYPE);
+    match ALL.iter().find(|manager| manager.takes(input_type)) {
         Some(manager) => manager.seal(source, lockfile),
-        // Only Yarn 3 lets a project choose another name.
-        None => yarn::Yarn.seal(source, lockfile),
+        None => Err(Kind::Unsupported.error(format!("`{lockfile}` is of the type `{input_type}`"))),
     }
 }

@@ -59,11 +59,7 @@ impl Client {
     /// The first request of a conversation. If every credential fails, the fault is that of the
     /// strongest.
     pub async fn begin(&self, get: Get<'_>) -> Result<Answer, Fault> {
-        let credentials = if get.expect.is_git() {
-            self.operator.git_credentials(get.url, get.credentials)
-        } else {
-            self.operator.credentials(get.url, get.registry, get.credentials)
-        };
+        let credentials = self.operator.credentials_for(get);
         let mut with_credential = None;
         let mut without = None;
         for credential in self.operator.attempts(get.url, credentials, get.rules) {
@@ -131,7 +127,7 @@ impl Client {
             }
             url = redirection(&response, &url)
                 .filter(|_| get.expect.follows_redirects())
-                .ok_or_else(|| Fault::of_status(&response, credential))?;
+                .ok_or_else(|| Fault::of_status(&response, credential, get.expect))?;
         }
         let cause = format!("the server redirected more than {MOST_REDIRECTS} times");
         Err(Fault::lasting(cause, "check the registry for a redirect loop"))
@@ -160,7 +156,7 @@ impl Client {
         }
         let mut request = get.expect.request(&self.pool(transport)?, url.clone());
         if let Some(credential) = credential {
-            request = request.header(header::AUTHORIZATION, credential.login.header());
+            request = request.header(&credential.login.header_name, credential.login.header());
         }
         tracing::debug!("{} {url}", get.expect.method());
         let answer = timeout(self.timing.read, request.send()).await.map_err(|_| self.stalled())?;
@@ -212,7 +208,7 @@ impl Client {
         let encodings = response.headers().get_all(header::CONTENT_ENCODING);
         let encodings: Vec<_> = encodings.iter().filter_map(|value| value.to_str().ok()).collect();
         let body = Body::new(body, &encodings.join(","), limit);
-        if body.is_encoded() {
+        if body.is_encoded() || matches!(expect, Expect::AnyFile) {
             return Ok(body);
         }
         let start = body.as_sent.peek(0, 64).at("read a temporary file in", &self.overflow)?;

@@ -4,13 +4,27 @@ use std::sync::{Arc, Once};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use percent_encoding::percent_decode_str;
+use reqwest::header::{self, HeaderName, HeaderValue};
 use url::{Origin, Url};
 
 use crate::secret;
 
-/// The value of an `Authorization` header.
+/// Headers that say where a request goes or how it is framed, so that no login may have their name.
+const RESERVED_HEADERS: [HeaderName; 7] = [
+    header::CONNECTION,
+    header::CONTENT_LENGTH,
+    header::HOST,
+    header::PROXY_AUTHORIZATION,
+    header::TE,
+    header::TRANSFER_ENCODING,
+    header::UPGRADE,
+];
+
+/// An `Authorization` header, or one in its place.
 #[derive(Clone)]
 pub struct Login {
+    pub(super) header_name: HeaderName,
+    /// With the space that follows it.
     scheme: &'static str,
     value: String,
     password: Option<String>,
@@ -23,7 +37,7 @@ pub struct Login {
 
 impl Login {
     pub fn token(token: &str, origin: &str) -> Self {
-        Self::new("Bearer", token.trim(), format!("the token from {origin}"))
+        Self::new("Bearer ", token.trim(), format!("the token from {origin}"))
     }
 
     pub fn basic(user: &str, password: &str, origin: &str) -> Self {
@@ -43,13 +57,30 @@ impl Login {
     pub fn ident(ident: &str, origin: &str) -> Self {
         match ident.trim().split_once(':') {
             Some((user, password)) => Self::basic(user, password, origin),
-            None => Self::new("Basic", ident.trim(), format!("the login from {origin}")),
+            None => Self::new("Basic ", ident.trim(), format!("the login from {origin}")),
         }
+    }
+
+    /// A whole header, sent as it is. `None` if no request can have it.
+    pub fn in_header(name: &str, value: &str, origin: &str) -> Option<Self> {
+        let header_name = name.parse().ok().filter(|name| !RESERVED_HEADERS.contains(name))?;
+        let value = value.trim();
+        HeaderValue::from_str(value).ok()?;
+        let login = Self::new("", value, format!("the token from {origin}"));
+        let password = value.split_once(' ').map(|(_, token)| token.to_owned());
+        Some(Self { header_name, password, ..login })
     }
 
     fn new(scheme: &'static str, value: &str, description: String) -> Self {
         let masking = Arc::new(Once::new());
-        Self { scheme, value: value.to_owned(), password: None, masking, description }
+        Self {
+            header_name: header::AUTHORIZATION,
+            scheme,
+            value: value.to_owned(),
+            password: None,
+            masking,
+            description,
+        }
     }
 
     fn mask(&self) {
@@ -60,7 +91,7 @@ impl Login {
     }
 
     pub(super) fn header(&self) -> String {
-        format!("{} {}", self.scheme, self.value)
+        format!("{}{}", self.scheme, self.value)
     }
 }
 

@@ -4,7 +4,8 @@ use std::time::{Duration, SystemTime};
 
 use reqwest::{Response, StatusCode, header};
 
-use super::Credential;
+use super::transport::root_cause;
+use super::{Credential, Expect};
 use crate::error::{Error, Kind};
 
 /// A server that asks for more is not waited for in full.
@@ -55,13 +56,22 @@ impl Fault {
         Self { status: Some(status), ..fault }
     }
 
-    pub(super) fn of_status(response: &Response, sent: Option<&Credential>) -> Self {
+    pub(super) fn of_status(
+        response: &Response,
+        sent: Option<&Credential>,
+        expect: Expect<'_>,
+    ) -> Self {
+        let is_plain_file = matches!(expect, Expect::AnyFile);
         let status = response.status();
         let answer = format!("the server answered {status}");
         let fault = match (status.as_u16(), sent) {
             (401 | 403, Some(Credential { login, .. })) => Self::lasting(
                 format!("{answer} to {}", login.description),
                 "check that this credential is current and may read the package",
+            ),
+            (401 | 403, None) if is_plain_file => Self::lasting(
+                format!("{answer}, and no credential was sent"),
+                "give the artifact an `auth`, or put a login for its host in a netrc file",
             ),
             (401 | 403, None) => Self::lasting(
                 format!("{answer}, and no credential was sent"),
@@ -75,6 +85,7 @@ impl Fault {
                 retry_after: Some(retry_after(response).unwrap_or_default()),
                 ..Self::lasting(answer, "try again later, or raise `http.max_retries`")
             },
+            _ if is_plain_file => Self::lasting(answer, "check the URL"),
             _ => Self::lasting(answer, "check the registry's URL, and that it has this version"),
         };
         Self { status: Some(status), ..fault }
@@ -125,11 +136,4 @@ fn retry_after(response: &Response) -> Option<Duration> {
     let until = || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
     let wait = text.parse().map(Duration::from_secs).ok().or_else(until)?;
     Some(wait.min(LONGEST_RETRY_AFTER))
-}
-
-pub(super) fn root_cause(mut error: &dyn std::error::Error) -> String {
-    while let Some(source) = error.source() {
-        error = source;
-    }
-    error.to_string()
 }

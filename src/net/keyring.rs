@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use url::Url;
+use url::{Origin, Url};
 
 use super::{Credential, Login, Logins};
 use crate::error::{IoContext, Kind, Result};
@@ -12,6 +12,8 @@ use crate::error::{IoContext, Kind, Result};
 pub struct Keyring {
     bound: Vec<Credential>,
     netrc: BTreeMap<String, Login>,
+    /// From git's own store of logins.
+    for_git: Vec<(Origin, Login)>,
     /// From the settings of their own npm and Yarn.
     pub home: Logins,
 }
@@ -19,7 +21,24 @@ pub struct Keyring {
 impl Keyring {
     pub fn new(bound: Vec<Credential>, netrc: Option<&Path>, home: Logins) -> Result<Self> {
         let netrc = netrc.filter(|path| path.is_file()).map(read_netrc).transpose()?;
-        Ok(Self { bound, netrc: netrc.unwrap_or_default(), home })
+        Ok(Self { bound, netrc: netrc.unwrap_or_default(), for_git: Vec::new(), home })
+    }
+
+    /// `path` has a URL with a login on each line, as git's `store` helper writes it.
+    pub fn add_git_store(&mut self, path: &Path) {
+        // Git too passes over a file that it cannot read.
+        let text = std::fs::read_to_string(path).unwrap_or_default();
+        for url in text.lines().filter_map(|line| Url::parse(line.trim()).ok()) {
+            if let Some(login) = Login::in_url(&url, &format!("`{}`", path.display())) {
+                self.for_git.push((url.origin(), login));
+            }
+        }
+    }
+
+    /// Git sends one only when asked, so a public repository must not fail by a stale one.
+    pub(super) fn git_store_for(&self, url: &Url) -> Option<Credential> {
+        let (_, login) = self.for_git.iter().find(|(origin, _)| *origin == url.origin())?;
+        Some(Credential::operators(login.clone(), url).tentative())
     }
 
     pub(super) fn bound_to(&self, url: &Url) -> Option<&Credential> {

@@ -5,7 +5,9 @@ use url::{Origin, Url};
 
 use super::credentials::Owner;
 use super::transport::proxy_url;
-use super::{AllowedHost, Credential, HostGlob, Keyring, Pem, ProjectRules, Proxies, Transport};
+use super::{
+    AllowedHost, Credential, Expect, Get, HostGlob, Keyring, Pem, ProjectRules, Proxies, Transport,
+};
 use crate::error::{Error, Kind, Result};
 
 pub const ALLOW_HOST_HINT: &str =
@@ -60,9 +62,16 @@ impl Operator {
         }
     }
 
-    /// A forge may be a registry too, and its git server need not take the registry's token.
-    pub(super) fn git_credentials(&self, url: &Url, offered: &[Credential]) -> Vec<Credential> {
+    pub(super) fn credentials_for(&self, get: Get<'_>) -> Vec<Credential> {
+        let Get { url, registry, credentials: offered, expect, .. } = get;
+        if matches!(expect, Expect::Tarball | Expect::Json) {
+            return self.credentials(url, registry, offered);
+        }
+        // A registry's host may also serve git or plain files, and need not take its token there.
         let mut credentials = self.unbound_credentials(url, Some(url), offered);
+        if expect.is_git() {
+            credentials.extend(self.keyring.git_store_for(url));
+        }
         credentials.extend(self.keyring.bound_to(url).cloned().map(Credential::tentative));
         credentials
     }

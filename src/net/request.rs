@@ -22,6 +22,8 @@ pub struct Get<'a> {
 #[derive(Clone, Copy)]
 pub enum Expect<'a> {
     Tarball,
+    /// It may be empty, or even a web page.
+    AnyFile,
     Json,
     /// What a git server offers.
     GitRefs(GitProtocol),
@@ -60,7 +62,7 @@ impl Expect<'_> {
 
     pub(super) fn limit(self, limits: &Limits) -> Limit {
         match self {
-            Self::Tarball | Self::GitPack(..) => limits.download_size,
+            Self::Tarball | Self::AnyFile | Self::GitPack(..) => limits.download_size,
             Self::Json | Self::GitRefs(_) => limits.metadata_size,
         }
     }
@@ -68,7 +70,7 @@ impl Expect<'_> {
     pub(super) fn request(self, pool: &reqwest::Client, url: Url) -> RequestBuilder {
         let request = pool.request(self.method(), url);
         match self {
-            Self::Tarball => request,
+            Self::Tarball | Self::AnyFile => request,
             Self::Json => request
                 .header(header::ACCEPT, "application/json")
                 .header(header::ACCEPT_ENCODING, "gzip"),

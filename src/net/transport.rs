@@ -4,7 +4,6 @@ use reqwest::{Certificate, NoProxy, Proxy, redirect};
 use rustls::pki_types::CertificateDer;
 use url::Url;
 
-use super::fault::root_cause;
 use super::{Pem, Timing};
 use crate::error::{Error, Kind, Result};
 use crate::secret::Secret;
@@ -89,4 +88,11 @@ fn malformed_proxy() -> Error {
     Kind::InvalidInput
         .error("a proxy setting is not a URL")
         .hint("write it as `http://proxy.example.org:3128`")
+}
+
+pub(super) fn root_cause(mut error: &dyn std::error::Error) -> String {
+    while let Some(source) = error.source() {
+        error = source;
+    }
+    error.to_string()
 }

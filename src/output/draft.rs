@@ -1,16 +1,16 @@
 //! The next output, put together beside the present one, which it replaces only when complete.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::environment::BuildConfig;
+use super::build_config::BuildConfig;
+use super::foreign::Found;
 use super::record::{FileSeal, LockfileSeal, Record, to_json};
 use super::{BUILD_CONFIG, DRAFT, RECORD, SBOM, foreign, mode, owned_parts, swap};
 use crate::digest::Sha512;
 use crate::error::{IoContext, Kind, Result};
 use crate::scratch;
-use crate::secret::mask_logins;
 use crate::source::InnerPath;
 
 const WORK: &str = "work";
@@ -27,14 +27,19 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Blocks while another run holds `output`. `folders` are the ones in it that are ours.
-    pub fn begin(output: &Path, folders: &[&'static str]) -> Result<Self> {
+    /// Blocks while another run holds `output`. `folders` are the ones in it that can be ours, and
+    /// `wanted` those of them that this run may fill.
+    pub fn begin(output: &Path, folders: &[&'static str], wanted: &[&str]) -> Result<Self> {
         let output = std::path::absolute(output).at("find", output)?;
-        let parts = owned_parts(folders);
         let Claim { created, lock } = claim(&output)?;
-        swap::finish(&output, &parts)?;
+        swap::finish(&output, &owned_parts(folders))?;
         swap::refuse_symlink(&output.join(RECORD))?;
         let earlier = Record::read(&output)?.unwrap_or_else(Record::new);
+
+        let was_ours = |folder: &str| earlier.folders.contains(&InnerPath::root().child(folder));
+        let mut folders = folders.to_vec();
+        folders.retain(|folder| wanted.contains(folder) || was_ours(folder));
+        let parts = owned_parts(&folders);
         foreign::check(&output, &parts, &earlier)?;
         remove_leftover(&output.join(DRAFT))?;
 
@@ -74,12 +79,39 @@ impl Draft {
         sha512: Sha512,
         package: &str,
     ) -> Result<()> {
-        let seal = FileSeal { sha512, package: Some(mask_logins(package)) };
+        let seal = FileSeal::new(sha512, Some(package));
         self.place(path, seal, false, |target| fs::rename(file, target))
     }
 
+    /// Moves in all that another program wrote in `root`, a folder in [`Self::work`].
+    pub fn adopt_tree(&mut self, root: &Path) -> Result<()> {
+        scratch::make_writable(root);
+        for (path, found) in foreign::walk(root, &InnerPath::root(), |_| true)? {
+            let file = root.join(&path);
+            if found == Found::Folder {
+                if self.is_in_a_part(&path) {
+                    self.add_folder(&path)?;
+                }
+                continue;
+            }
+            let Some(seal) = FileSeal::of_path(&file)? else {
+                return Err(Kind::Unexpected
+                    .error(format!("`{path}` is no regular file with a name in UTF-8"))
+                    .hint("fetch that type into an output of its own"));
+            };
+            let is_executable = file.metadata().is_ok_and(|file| file.mode() & 0o111 != 0);
+            self.place(path, seal, is_executable, |target| fs::rename(&file, target))?;
+        }
+        Ok(())
+    }
+
+    /// Only the parts are published, so anything else would vanish with the draft.
+    fn is_in_a_part(&self, path: &InnerPath) -> bool {
+        path.lineage().iter().any(|above| self.parts.contains(&above.as_str()))
+    }
+
     pub fn write(&mut self, path: InnerPath, bytes: &[u8], package: Option<&str>) -> Result<()> {
-        let seal = FileSeal { sha512: Sha512::of(bytes), package: package.map(mask_logins) };
+        let seal = FileSeal::new(Sha512::of(bytes), package);
         self.place(path, seal, bytes.starts_with(b"#!"), |target| fs::write(target, bytes))
     }
 
@@ -90,13 +122,14 @@ impl Draft {
         executable: bool,
         create: impl FnOnce(&Path) -> std::io::Result<()>,
     ) -> Result<()> {
-        // Only the parts are published, so any other file would vanish with the draft.
-        if !path.lineage().iter().any(|above| self.parts.contains(&above.as_str())) {
-            return Err(Kind::Unexpected.error(format!("`{path}` is in no part of the output")));
+        if !self.is_in_a_part(&path) {
+            return Err(Kind::Unexpected
+                .error(format!("`{path}` is in no part of the output"))
+                .hint("fetch that type into an output of its own"));
         }
         match self.record.files.get(&path) {
             // Packages may share a file, and the first of them has already moved it here.
-            Some(other) if other.sha512 == seal.sha512 => return Ok(()),
+            Some(other) if other.has_content_of(&seal) => return Ok(()),
             Some(other) => {
                 return Err(Kind::Rejected
                     .error(format!("two different files need the name `{path}`"))
@@ -106,9 +139,11 @@ impl Draft {
             None => self.add_folder(&path.parent().unwrap_or_default())?,
         }
         let target = self.new_root().join(&path);
-        create(&target)
-            .and_then(|()| fs::set_permissions(&target, mode(executable)))
-            .at("write", &target)?;
+        create(&target).at("write", &target)?;
+        // A symlink has no mode, and must not pass one on.
+        if !seal.is_symlink {
+            fs::set_permissions(&target, mode(executable)).at("write", &target)?;
+        }
         self.record.files.insert(path, seal);
         Ok(())
     }
@@ -117,8 +152,9 @@ impl Draft {
         self.write(InnerPath::root().child(SBOM), to_json(document)?.as_bytes(), None)
     }
 
-    pub fn add_variables(&mut self, variables: &BTreeMap<String, String>) -> Result<()> {
-        let json = to_json(&BuildConfig::new(variables.clone()))?;
+    pub fn add_build_config(&mut self, mut config: BuildConfig) -> Result<()> {
+        config.settle_in(&self.output.canonicalize().at("find", &self.output)?);
+        let json = to_json(&config)?;
         self.write(InnerPath::root().child(BUILD_CONFIG), json.as_bytes(), None)
     }
 

@@ -1,36 +1,19 @@
-//! The variables that a build needs, stored in Hermeto's `.build-config.json`.
+//! Turns the stored variables into the literal values that a build sets.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use super::BUILD_CONFIG;
+use super::build_config::{BuildConfig, Variable};
+use super::record::to_json;
+use crate::error::{Error, Kind, Result};
+use crate::text::template::{self, Piece};
 
-use super::record::{not_an_output, read_json, to_json};
-use super::{BUILD_CONFIG, swap};
-use crate::error::{Kind, Result};
+/// The placeholder for wherever the build finds the output.
+pub const OUTPUT_DIR: &str = "output_dir";
 
-/// Stands for wherever the build finds the output.
-pub const OUTPUT_DIR: &str = "${output_dir}";
-
-#[derive(Default, Serialize, Deserialize)]
-pub struct BuildConfig {
-    #[serde(default)]
-    environment_variables: Vec<Variable>,
-    /// Files of the project to rewrite. Yarn needs none.
-    #[serde(default)]
-    pub project_files: Vec<ProjectFile>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Variable {
-    name: String,
-    value: String,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct ProjectFile {
-    pub abspath: std::path::PathBuf,
-}
+/// Linux passes no longer variable to a program.
+const LONGEST_VALUE: usize = 128 * 1024;
+const DEEPEST: usize = 64;
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 pub enum Format {
@@ -40,46 +23,81 @@ pub enum Format {
     Json,
 }
 
-impl BuildConfig {
-    pub fn new(variables: BTreeMap<String, String>) -> Self {
-        let variables = variables.into_iter().map(|(name, value)| Variable { name, value });
-        Self { environment_variables: variables.collect(), project_files: Vec::new() }
+pub fn render(config: &BuildConfig, output_dir: &str, format: Format) -> Result<String> {
+    // Yarn expands `${…}` in its variables again, and only its newest releases have an escape.
+    if output_dir.contains("${") {
+        return Err(Kind::Usage
+            .error(format!("Yarn would take part of `{output_dir}` for a variable"))
+            .hint("choose a `--for-output-dir` without `${`"));
     }
+    let templates = config.variables();
+    let values = [(OUTPUT_DIR, output_dir.to_owned())].into();
+    let mut expansion = Expansion { templates: &templates, values, under_way: Vec::new() };
 
-    pub fn read(output: &Path, folders: &[&'static str]) -> Result<Self> {
-        let _lock = swap::settle(output, folders)?;
-        read_json(&output.join(BUILD_CONFIG))?.ok_or_else(|| not_an_output(output, BUILD_CONFIG))
+    let mut variables = Vec::new();
+    for Variable { name, value } in &config.environment_variables {
+        variables.push(Variable { name: name.clone(), value: expansion.expand(name, value)? });
     }
-
-    pub fn render(&self, output_dir: &str, format: Format) -> Result<String> {
-        // Yarn expands `${…}` in its variables again, and only its newest releases have an escape.
-        if output_dir.contains("${") {
-            return Err(Kind::Usage
-                .error(format!("Yarn would take part of `{output_dir}` for a variable"))
-                .hint("choose a `--for-output-dir` without `${`"));
-        }
-        let resolve = |Variable { name, value }: &Variable| Variable {
-            name: name.clone(),
-            value: value.replace(OUTPUT_DIR, output_dir),
-        };
-        let variables: Vec<_> = self.environment_variables.iter().map(resolve).collect();
-        match format {
-            Format::Json => to_json(&variables),
-            Format::Env => variables.iter().map(Variable::export).collect(),
-        }
+    match format {
+        Format::Json => to_json(&variables),
+        Format::Env => variables.iter().map(export).collect(),
     }
 }
 
-impl Variable {
-    fn export(&self) -> Result<String> {
-        let is_name = self.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        match shlex::try_quote(&self.value) {
-            Ok(value) if is_name && !self.name.is_empty() => {
-                Ok(format!("export {}={value}\n", self.name))
-            }
-            _ => Err(Kind::UnexpectedFormat
-                .error(format!("`{}` in `{BUILD_CONFIG}` cannot be a shell variable", self.name))
-                .hint("the output is damaged; run `prefetch fetch-deps` again")),
+/// Variables may name each other. A name that is not among them stays as it is written.
+struct Expansion<'a> {
+    templates: &'a BTreeMap<String, String>,
+    values: BTreeMap<&'a str, String>,
+    under_way: Vec<&'a str>,
+}
+
+impl<'a> Expansion<'a> {
+    fn expand(&mut self, name: &'a str, template: &'a str) -> Result<String> {
+        if self.under_way.contains(&name) {
+            let circle = self.under_way.join("`, `");
+            return Err(unusable(name).cause(format!("it names itself, by way of `{circle}`")));
         }
+        if self.under_way.len() == DEEPEST {
+            return Err(unusable(name).cause("the variables nest too deeply"));
+        }
+        self.under_way.push(name);
+        let mut value = String::new();
+        for piece in template::pieces(template) {
+            match piece {
+                Piece::Text(text) => value.push_str(text),
+                Piece::Placeholder { name, written } => {
+                    value.push_str(self.value_of(name)?.unwrap_or(written));
+                }
+            }
+            if value.len() > LONGEST_VALUE {
+                return Err(unusable(name).cause("it expands to too much text"));
+            }
+        }
+        self.under_way.pop();
+        Ok(value)
     }
+
+    fn value_of(&mut self, name: &'a str) -> Result<Option<&str>> {
+        if !self.values.contains_key(name)
+            && let Some(template) = self.templates.get(name)
+        {
+            let value = self.expand(name, template)?;
+            self.values.insert(name, value);
+        }
+        Ok(self.values.get(name).map(String::as_str))
+    }
+}
+
+fn export(Variable { name, value }: &Variable) -> Result<String> {
+    let is_name = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    match shlex::try_quote(value) {
+        Ok(value) if is_name && !name.is_empty() => Ok(format!("export {name}={value}\n")),
+        _ => Err(unusable(name)),
+    }
+}
+
+fn unusable(name: &str) -> Error {
+    Kind::UnexpectedFormat
+        .error(format!("`{name}` in `{BUILD_CONFIG}` cannot be a shell variable"))
+        .hint("correct it if your configuration sets it, and run `prefetch fetch-deps` again")
 }

@@ -1,6 +1,8 @@
 //! The output folder: its layout, how it is replaced, and how it is read back. It knows no
-//! package manager: callers name the folders under `deps` that are ours.
+//! package manager: callers name the folders in it that are ours.
 
+mod amendment;
+pub mod build_config;
 mod draft;
 pub mod environment;
 mod foreign;
@@ -8,6 +10,7 @@ pub mod record;
 mod swap;
 pub mod verify;
 
+pub use amendment::Amendment;
 pub use draft::Draft;
 
 pub const SBOM: &str = "bom.json";

@@ -28,10 +28,38 @@ pub struct FileSeal {
     pub sha512: Sha512,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub package: Option<String>,
+    /// Then the hash is of the link's target, as text.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_symlink: bool,
+}
+
+impl FileSeal {
+    pub(super) fn new(sha512: Sha512, package: Option<&str>) -> Self {
+        Self { sha512, package: package.map(mask_logins), is_symlink: false }
+    }
+
+    /// Of what is at `path` now; `None` if that is neither a file nor a symlink.
+    pub(super) fn of_path(path: &Path) -> Result<Option<Self>> {
+        if let Ok(target) = std::fs::read_link(path) {
+            let sha512 = Sha512::of(target.as_os_str().as_encoded_bytes());
+            return Ok(Some(Self { is_symlink: true, ..Self::new(sha512, None) }));
+        }
+        if !path.is_file() {
+            return Ok(None);
+        }
+        Ok(Some(Self::new(Sha512::of_file(path).at("read", path)?, None)))
+    }
+
+    pub(super) fn has_content_of(&self, other: &Self) -> bool {
+        self.sha512 == other.sha512 && self.is_symlink == other.is_symlink
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LockfileSeal {
+    /// Whose lockfile it is; `None` for Yarn's.
+    #[serde(default, rename = "type", skip_serializing_if = "Option::is_none")]
+    pub input_type: Option<String>,
     /// Of the text with Unix line ends.
     pub sha512: Sha512,
     /// For each package, a short hash of what pins it; this lets `verify` name what changed.
@@ -41,7 +69,12 @@ pub struct LockfileSeal {
 impl LockfileSeal {
     pub fn new(text: &str, pins: impl Iterator<Item = (String, String)>) -> Self {
         let entries = pins.map(|(package, pin)| (mask_logins(&package), Sha512::of(pin).short(16)));
-        Self { sha512: Sha512::of(text.replace("\r\n", "\n")), entries: entries.collect() }
+        let sha512 = Sha512::of(text.replace("\r\n", "\n"));
+        Self { input_type: None, sha512, entries: entries.collect() }
+    }
+
+    pub fn of_type(self, input_type: &str) -> Self {
+        Self { input_type: Some(input_type.to_owned()), ..self }
     }
 }
 

@@ -4,10 +4,9 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::foreign::Found;
-use super::record::{LockfileSeal, Record, not_an_output};
+use super::record::{FileSeal, LockfileSeal, Record, not_an_output};
 use super::{DRAFT, RECORD, foreign, swap};
-use crate::digest::Sha512;
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::source::InnerPath;
 
 pub struct Verdict {
@@ -26,10 +25,7 @@ pub fn files(output: &Path, folders: &[&'static str]) -> Result<Verdict> {
         let on_disk = output.join(path);
         let fault = if found.get(path) != Some(&Found::File) {
             "missing"
-        } else if on_disk.is_symlink()
-            || !on_disk.is_file()
-            || Sha512::of_file(&on_disk).at("read", &on_disk)? != seal.sha512
-        {
+        } else if !FileSeal::of_path(&on_disk)?.is_some_and(|now| now.has_content_of(seal)) {
             "changed"
         } else {
             continue;

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 
-use super::config_layers::{self, Setting};
+use super::config_layers::{self, Layers, Setting};
 use super::environment::Environment;
 use super::git_mirror::GitMirror;
+use super::hermeto::{self, HermetoSettings};
 use crate::error::{Kind, Result};
 use crate::limits::Limits;
 use crate::net::{AllowedHost, RegistryUrl, Timing};
@@ -24,7 +25,6 @@ pub enum Mode {
     Permissive,
 }
 
-#[derive(Debug)]
 pub struct Config {
     pub mode: Mode,
     pub berry_enabled: bool,
@@ -42,6 +42,7 @@ pub struct Config {
     pub subprocess_timeout: Duration,
     pub sandbox: sandbox::Demand,
     pub hermeto_markers: bool,
+    pub hermeto: HermetoSettings,
     pub cache_dir: Option<PathBuf>,
     pub limits: Limits,
     /// Every key with the value in force, for `prefetch config`.
@@ -55,7 +56,8 @@ impl Config {
         source: Option<&Path>,
         environment: &Environment,
     ) -> Result<Self> {
-        let given = config_layers::read(file, source, environment)?;
+        let Layers { given, foreign } = config_layers::read(file, source, environment)?;
+        let for_hermeto = hermeto::known_settings(&given, foreign);
         let mut keys = Keys { given, effective: BTreeMap::new() };
         let mut limits = Limits::default();
         for limit in limits.all_mut() {
@@ -66,6 +68,7 @@ impl Config {
         if password.is_some() {
             keys.effective.insert("yarn.proxy_password", "***".to_owned());
         }
+        let markers_by_default = environment.is_called_hermeto().to_string();
         let config = Self {
             mode: keys.required("mode", "strict", mode)?,
             berry_enabled: keys.required("yarn.enabled", "true", boolean)?,
@@ -92,7 +95,11 @@ impl Config {
                 enabled: keys.required("sandbox.enabled", "true", boolean)?,
                 required: keys.required("sandbox.required", "false", boolean)?,
             },
-            hermeto_markers: keys.required("sbom.hermeto_markers", "false", boolean)?,
+            hermeto_markers: keys.required("sbom.hermeto_markers", &markers_by_default, boolean)?,
+            hermeto: HermetoSettings {
+                path: keys.optional("hermeto.path", path)?,
+                file: for_hermeto,
+            },
             cache_dir: keys.optional("cache.dir", path)?,
             limits,
             effective: keys.finish()?,
@@ -110,6 +117,11 @@ impl Config {
         if let Some(value) = mode.to_possible_value() {
             self.effective.insert("mode", value.get_name().to_owned());
         }
+    }
+
+    pub fn set_hermeto(&mut self, program: &Path) {
+        self.hermeto.path = Some(program.to_owned());
+        self.effective.insert("hermeto.path", program.display().to_string());
     }
 
     /// `None` for a user who has no home.

@@ -47,23 +47,30 @@ const RENAMED: [(&str, &str); 5] = [
 /// Keys whose value is a list. In a variable, commas separate its items.
 const LISTS: [&str; 2] = ["git.mirrors", "http.allowed_hosts"];
 
-type Layer = BTreeMap<String, Setting>;
+pub type Layer = BTreeMap<String, Setting>;
+
+pub struct Layers {
+    pub given: Layer,
+    /// What the files say of other ecosystems, by section, from weakest to strongest.
+    pub foreign: Vec<(String, Node)>,
+}
 
 pub fn read(
     file: Option<&Path>,
     source: Option<&Path>,
     environment: &Environment,
-) -> Result<Layer> {
+) -> Result<Layers> {
     let mut files = default_files(source, environment);
     files.extend(file.map(Path::to_owned));
 
     let mut layers = Vec::new();
+    let mut foreign = Vec::new();
     for path in &files {
-        layers.push(from_file(path)?);
+        layers.push(from_file(path, &mut foreign)?);
     }
     layers.push(from_variables("HERMETO_", environment));
     layers.push(from_variables("PREFETCH_", environment));
-    Ok(layers.into_iter().flat_map(with_current_names).collect())
+    Ok(Layers { given: layers.into_iter().flat_map(with_current_names).collect(), foreign })
 }
 
 /// From weakest to strongest.
@@ -94,7 +101,7 @@ fn holds_working_folder(source: &Path) -> bool {
     std::env::current_dir().is_ok_and(|here| here.starts_with(source))
 }
 
-fn from_file(path: &Path) -> Result<Layer> {
+fn from_file(path: &Path, foreign: &mut Vec<(String, Node)>) -> Result<Layer> {
     let limits = Limits::default();
     let document = read_operator_file(path, &limits)?;
     let root = yaml::parse(&document, &limits)?;
@@ -102,7 +109,11 @@ fn from_file(path: &Path) -> Result<Layer> {
         return Err(document.fault_at(1, "expected `key: value` lines"));
     }
     let mut layer = Layer::new();
-    for (section, node) in root.entries().filter(|(section, _)| !is_foreign(section)) {
+    for (section, node) in root.entries() {
+        if is_foreign(section) {
+            foreign.push((section.to_owned(), node.clone()));
+            continue;
+        }
         if matches!(node, Node::Text(_) | Node::List(_)) {
             layer.insert(section.to_owned(), setting(&document, section, section, node)?);
         }
@@ -147,7 +158,7 @@ fn from_variables(prefix: &str, environment: &Environment) -> Layer {
 }
 
 /// `PREFETCH_HTTP__CA_FILE` sets `http.ca_file`.
-fn key_of_variable(name: &str, prefix: &str) -> Option<String> {
+pub(super) fn key_of_variable(name: &str, prefix: &str) -> Option<String> {
     let key = name.to_uppercase().strip_prefix(prefix)?.to_lowercase().replace("__", ".");
     // Pipelines use both prefixes for variables of their own, such as `PREFETCH_INPUT`.
     let is_ours = match key.split_once('.') {

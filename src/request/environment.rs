@@ -1,16 +1,26 @@
-//! The operator's environment variables. They are read here, once, and passed to what needs them.
+//! The operator's environment variables, and the name that they called us by. These are read here,
+//! once, and passed to what needs them.
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(Clone)]
-pub struct Environment(BTreeMap<OsString, OsString>);
+pub struct Environment {
+    variables: BTreeMap<OsString, OsString>,
+    program: PathBuf,
+}
 
 impl Environment {
     #[expect(clippy::disallowed_methods, reason = "this is the one place that may")]
     pub fn of_process() -> Self {
-        Self(std::env::vars_os().collect())
+        let program = std::env::args_os().next().unwrap_or_default().into();
+        Self { variables: std::env::vars_os().collect(), program }
+    }
+
+    /// As through a symlink of that name.
+    pub fn is_called_hermeto(&self) -> bool {
+        self.program.ends_with("hermeto")
     }
 
     /// An empty variable counts as unset.
@@ -19,16 +29,16 @@ impl Environment {
     }
 
     pub fn get_in_any_case(&self, name: &str) -> Option<&str> {
-        let mut names = self.0.keys().filter_map(|key| key.to_str());
+        let mut names = self.variables.keys().filter_map(|key| key.to_str());
         self.get(name).or_else(|| self.get(names.find(|key| key.eq_ignore_ascii_case(name))?))
     }
 
     pub fn get_even_if_empty(&self, name: &str) -> Option<&str> {
-        self.0.get(OsStr::new(name))?.to_str()
+        self.variables.get(OsStr::new(name))?.to_str()
     }
 
     pub fn all(&self) -> impl Iterator<Item = (&OsString, &OsString)> {
-        self.0.iter()
+        self.variables.iter()
     }
 
     pub fn path(&self, name: &str) -> Option<PathBuf> {
@@ -47,12 +57,20 @@ impl Environment {
     /// The folders of a variable such as `PATH`. A relative one would be looked up among the
     /// repository's files, so it is left out.
     pub fn absolute_folders(&self, name: &str) -> Option<Vec<PathBuf>> {
-        let value = self.0.get(OsStr::new(name))?;
+        let value = self.variables.get(OsStr::new(name))?;
         Some(std::env::split_paths(value).filter(|folder| folder.is_absolute()).collect())
     }
 
     pub fn find_program(&self, name: &str) -> Option<PathBuf> {
-        let folders = std::env::join_paths(self.absolute_folders("PATH")?).ok()?;
-        which::which_in_global(name, Some(folders)).ok()?.next()
+        self.find_programs(Path::new(name)).into_iter().next()
+    }
+
+    /// Each program on `PATH` that has this name, or the one at this path.
+    pub fn find_programs(&self, name: &Path) -> Vec<PathBuf> {
+        let is_path = name.components().count() > 1;
+        let name = if is_path { std::path::absolute(name).ok() } else { Some(name.to_owned()) };
+        let folders = std::env::join_paths(self.absolute_folders("PATH").unwrap_or_default()).ok();
+        let found = name.and_then(|name| which::which_in_all(name, folders, "/").ok());
+        found.into_iter().flatten().collect()
     }
 }

@@ -10,16 +10,28 @@ use crate::error::{Error, IoContext, Kind, Result};
 use crate::limits::Limits;
 use crate::source::{InnerPath, Source};
 use crate::text::Document;
-use crate::warning::Warning;
 
-/// Hermeto takes these in `flags`. None of them bears on Yarn.
-pub const HERMETO_FLAGS: [&str; 5] = [
+/// Hermeto takes these in `flags`. They bear only on the types that are handed on to it.
+const HERMETO_FLAGS: [&str; 5] = [
     "cgo-disable",
     "dev-package-managers",
     "force-gomod-tidy",
     "gomod-vendor",
     "gomod-vendor-check",
 ];
+
+/// A value that an entry's `type` may have.
+#[derive(Clone, Copy)]
+pub struct InputType {
+    pub name: &'static str,
+    /// The keys that it takes beside `type` and `path`; `None` if another program judges them.
+    pub keys: Option<&'static [&'static str]>,
+}
+
+pub struct Input {
+    pub projects: Vec<ProjectInput>,
+    pub flags: Vec<String>,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ProjectInput {
@@ -29,13 +41,38 @@ pub struct ProjectInput {
     pub path: String,
     /// Empty for all of them.
     pub workspaces: Vec<String>,
+    /// As it was written.
+    pub entry: Value,
 }
 
 impl ProjectInput {
+    /// The whole of the project at the source's root.
+    pub fn at_root(manager: &'static str) -> Self {
+        let entry = json!({ "type": manager });
+        Self { manager, path: ".".to_owned(), workspaces: Vec::new(), entry }
+    }
+
+    /// The value of a key that only some types take.
+    pub fn text(&self, key: &str) -> Result<Option<&str>> {
+        text(&self.entry, key)
+    }
+
+    fn asks_the_same_as(&self, other: &Self) -> bool {
+        let rest = |project: &Self| {
+            let mut fields = project.entry.as_object().cloned().unwrap_or_default();
+            fields.retain(|key, value| key != "path" && !value.is_null());
+            fields
+        };
+        self.path == other.path && rest(self) == rest(other)
+    }
+
+    pub fn confined_path(&self, source: &Source) -> Result<InnerPath> {
+        source.follow(&source.confine(&InnerPath::root(), &self.path, "the input's `path`")?)
+    }
+
     /// Where the project is. `lockfile` names the file that it should hold, for the hint.
     pub fn folder(&self, source: &Source, lockfile: &str) -> Result<InnerPath> {
-        let folder = source.confine(&InnerPath::root(), &self.path, "the input's `path`")?;
-        let folder = source.follow(&folder)?;
+        let folder = self.confined_path(source)?;
         if !source.is_dir(&folder) {
             return Err(Kind::InvalidInput
                 .error(format!("the input's `path` is not a folder in the source: `{}`", self.path))
@@ -45,28 +82,27 @@ impl ProjectInput {
     }
 }
 
-/// `managers` are the types that an input may have.
-pub fn parse(input: &str, managers: &[&'static str], limits: &Limits) -> Result<Vec<ProjectInput>> {
+pub fn parse(input: &str, types: &[InputType], limits: &Limits) -> Result<Input> {
     let trimmed = input.trim_start_matches('\u{feff}').trim();
     let is_name = !trimmed.contains(['/', '.']) && !Path::new(input).is_file();
     let value = if trimmed.starts_with(['{', '[']) {
         Document::decode("INPUT", trimmed.as_bytes(), Kind::InvalidInput)?.json()?
-    } else if managers.contains(&trimmed) || is_name {
+    } else if types.iter().any(|known| known.name == trimmed) || is_name {
         json!({ "type": trimmed })
     } else {
         read_operator_file(Path::new(input), limits)?.json()?
     };
-    let mut projects = Vec::new();
+    let mut projects: Vec<ProjectInput> = Vec::new();
     for package in packages(&value)? {
-        let project = project(package, managers)?;
-        if !projects.contains(&project) {
+        let project = project(package, types)?;
+        if !projects.iter().any(|earlier| earlier.asks_the_same_as(&project)) {
             projects.push(project);
         }
     }
     if projects.is_empty() {
         return Err(invalid("it lists no package"));
     }
-    Ok(projects)
+    Ok(Input { projects, flags: flags(&value)? })
 }
 
 /// A file that the operator named. It may be a pipe.
@@ -87,12 +123,6 @@ fn packages(value: &Value) -> Result<&[Value]> {
         Value::Array(packages) => Ok(packages),
         Value::Object(fields) if fields.contains_key("packages") => {
             only_keys(value, &["packages", "flags"])?;
-            for flag in strings(value, "flags")? {
-                if !HERMETO_FLAGS.contains(&flag.as_str()) {
-                    return Err(invalid(format!("`{flag}` is not a known flag")));
-                }
-                Warning::DeprecatedOption.emit(format!("the flag `{flag}` has no effect"));
-            }
             let packages = value["packages"].as_array();
             packages.map(Vec::as_slice).ok_or_else(|| invalid("`packages` is not a list"))
         }
@@ -100,26 +130,48 @@ fn packages(value: &Value) -> Result<&[Value]> {
     }
 }
 
-fn project(package: &Value, managers: &[&'static str]) -> Result<ProjectInput> {
-    let kind = package["type"].as_str().ok_or_else(|| invalid("a package has no `type`"))?;
-    let Some(manager) = managers.iter().find(|manager| **manager == kind) else {
-        let verb = if managers.len() == 1 { "is" } else { "are" };
-        return Err(Kind::InvalidInput
-            .error(format!("the input type `{kind}` is not supported"))
-            .hint(format!(
-                "only `{}` {verb}; fetch other types with another tool, then use `merge-sboms`",
-                managers.join("`, `")
-            )));
+fn flags(value: &Value) -> Result<Vec<String>> {
+    let flags = strings(value, "flags")?;
+    match flags.iter().find(|flag| !HERMETO_FLAGS.contains(&flag.as_str())) {
+        Some(flag) => Err(invalid(format!("`{flag}` is not a known flag"))),
+        None => Ok(flags),
+    }
+}
+
+fn project(package: &Value, types: &[InputType]) -> Result<ProjectInput> {
+    let name = package["type"].as_str().ok_or_else(|| invalid("a package has no `type`"))?;
+    let Some(known) = types.iter().find(|known| known.name == name) else {
+        let mut names: Vec<_> = types.iter().map(|known| known.name).collect();
+        names.sort_unstable();
+        return Err(unsupported(name).hint(format!(
+            "use one of {}; fetch other types with another tool, then use `merge-sboms`",
+            names.join(", ")
+        )));
     };
-    only_keys(package, &["type", "path", "workspaces"])?;
-    let path = match &package["path"] {
-        Value::Null => ".",
-        path => path.as_str().ok_or_else(|| invalid("`path` is not a string"))?,
-    };
+    if let Some(keys) = known.keys {
+        only_keys(package, &[&["type", "path"], keys].concat())?;
+    }
     if package["workspaces"] == json!([]) {
         return Err(invalid("`workspaces` is empty; leave it out to fetch for all of them"));
     }
-    Ok(ProjectInput { manager, path: path.to_owned(), workspaces: strings(package, "workspaces")? })
+    Ok(ProjectInput {
+        manager: known.name,
+        path: text(package, "path")?.unwrap_or(".").to_owned(),
+        workspaces: strings(package, "workspaces")?,
+        entry: package.clone(),
+    })
+}
+
+pub fn unsupported(input_type: &str) -> Error {
+    Kind::InvalidInput.error(format!("the input type `{input_type}` is not supported"))
+}
+
+fn text<'a>(object: &'a Value, key: &str) -> Result<Option<&'a str>> {
+    match &object[key] {
+        Value::Null => Ok(None),
+        Value::String(text) => Ok(Some(text)),
+        _ => Err(invalid(format!("`{key}` is not a string"))),
+    }
 }
 
 fn strings(object: &Value, key: &str) -> Result<Vec<String>> {

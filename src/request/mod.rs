@@ -4,6 +4,7 @@ pub mod config;
 mod config_layers;
 mod environment;
 mod git_mirror;
+pub mod hermeto;
 mod home_logins;
 pub mod input;
 pub mod network;
@@ -40,6 +41,8 @@ pub struct Request {
 pub struct Job {
     pub purpose: Purpose,
     pub projects: Vec<ProjectInput>,
+    /// For Hermeto, which is handed the types that we do not fetch ourselves.
+    pub hermeto_flags: Vec<String>,
     pub source: PathBuf,
     pub output: PathBuf,
     pub engine: EngineChoice,

@@ -72,10 +72,14 @@ impl OperatorNetwork {
         home.plain_hosts.clone_from(&plain_http);
 
         let netrc = environment.path("NETRC").or_else(|| environment.in_home(".netrc"));
+        let mut keyring = Keyring::new(credentials, netrc.as_deref(), home)?;
+        if let Some(store) = environment.in_home(".git-credentials") {
+            keyring.add_git_store(&store);
+        }
         let access = Operator {
             origins,
             allowed_hosts: config.allowed_hosts.clone(),
-            keyring: Keyring::new(credentials, netrc.as_deref(), home)?,
+            keyring,
             plain_http,
             extra_roots: extra_roots(config, environment)?,
             identity: identity(config, environment)?,

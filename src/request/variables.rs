@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::environment::Environment;
 use crate::secret;
+use crate::text::template::{self, Piece};
 
 #[derive(Clone, Default)]
 pub struct PassedVariables {
@@ -51,6 +52,22 @@ impl PassedVariables {
     /// Expands `${A}`, `${A-default}` and `${A:-default}`, as Yarn does.
     pub fn expand(&self, text: &str) -> Result<String, BadExpansion> {
         self.expand_within(text, DEEPEST)
+    }
+
+    /// Expands `$A` and `${A}`, as Hermeto does.
+    pub fn expand_template(&self, text: &str) -> Result<String, BadExpansion> {
+        let mut expanded = String::new();
+        for piece in template::pieces(text) {
+            match piece {
+                Piece::Text(text) => expanded.push_str(text),
+                Piece::Placeholder { name, .. } => {
+                    let reference =
+                        Reference { name, empty_is_unset: false, default: None, rest: "" };
+                    expanded.push_str(&self.value_of(&reference, DEEPEST)?);
+                }
+            }
+        }
+        Ok(expanded)
     }
 
     fn expand_within(&self, mut text: &str, depth: usize) -> Result<String, BadExpansion> {

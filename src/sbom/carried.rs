@@ -82,7 +82,8 @@ pub fn rename_references(document: &mut Object, ids: &BTreeMap<String, String>) 
 }
 
 fn rename(value: &mut Value, ids: &BTreeMap<String, String>, is_reference: bool) {
-    const REFERENCES: [&str; 8] = [
+    const REFERENCES: [&str; 9] = [
+        "SPDXID",
         "assemblies",
         "dependencies",
         "dependsOn",

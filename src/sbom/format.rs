@@ -22,6 +22,11 @@ pub struct Heading {
 impl Heading {
     pub const EPOCH_VARIABLE: &str = "SOURCE_DATE_EPOCH";
 
+    /// For the places where a format requires a date, even if none was given.
+    pub(super) fn date(&self) -> &str {
+        self.timestamp.as_deref().unwrap_or("1970-01-01T00:00:00Z")
+    }
+
     /// `epoch` is the value of [`Self::EPOCH_VARIABLE`].
     pub fn new(name: Option<String>, epoch: Option<&str>) -> Result<Self> {
         let name = name.unwrap_or_else(|| "prefetch".to_owned());

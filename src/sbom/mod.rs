@@ -4,12 +4,13 @@
 mod carried;
 mod cyclonedx;
 mod format;
+mod hermeto;
 mod model;
 pub mod purl;
 mod spdx;
 
 pub use format::{Format, Heading};
-pub use model::{Component, DEVELOPMENT, HERMETO_MARK, License, NOT_FETCHED, Sbom};
+pub use model::{Component, DEVELOPMENT, License, NOT_FETCHED, Sbom};
 use serde_json::Value;
 
 use crate::error::{Error, Kind, Result};

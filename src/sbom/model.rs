@@ -11,19 +11,36 @@ use crate::digest::Sha512;
 
 pub const DEVELOPMENT: &str = "cdx:npm:package:development";
 pub const NOT_FETCHED: &str = "prefetch:not_fetched";
-pub const HERMETO_MARK: (&str, &str) = ("hermeto:found_by", "hermeto");
 
 /// Marks that hold for a merged component only if they held for every copy of it.
 const UNANIMOUS: [&str; 4] =
     [DEVELOPMENT, NOT_FETCHED, "cdx:npm:package:bundled", "hermeto:pip:package:build-dependency"];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Sbom {
     /// What made the document.
     pub(super) tools: BTreeSet<Tool>,
     /// By [`Component::id`].
     pub(super) components: BTreeMap<String, Component>,
     pub(super) properties: Properties,
+    /// What the whole document describes, such as an image. A fetch names none.
+    pub(super) root: Option<Root>,
+}
+
+#[derive(Clone)]
+pub(super) struct Root {
+    /// One of the components.
+    pub id: String,
+    /// Its id in the SPDX document that it came from.
+    pub spdx_id: Option<String>,
+    /// The components of that document, which has said how each relates to the root.
+    pub placed: BTreeSet<String>,
+}
+
+impl Root {
+    pub fn has_placed(&self, component: &Component) -> bool {
+        component.id == self.id || self.placed.contains(&component.id)
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,6 +64,8 @@ pub struct Component {
     pub properties: Properties,
     /// The registry proxies that it came through.
     pub proxies: BTreeSet<String>,
+    /// The URLs of the patches that apply to it, in order.
+    pub patches: Vec<String>,
     pub depends_on: BTreeSet<String>,
     pub notes: BTreeSet<Note>,
 }
@@ -57,12 +76,13 @@ pub enum License {
     Name(String),
 }
 
-/// Another tool's free-text annotation.
+/// A free-text annotation.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Note {
     /// In SPDX's form: `Organization: …`, `Person: …` or `Tool: …`.
     pub(super) annotator: String,
-    pub(super) timestamp: String,
+    /// `None` for the document's own.
+    pub(super) timestamp: Option<String>,
     pub(super) text: String,
 }
 
@@ -83,11 +103,21 @@ impl Sbom {
         }
     }
 
+    /// The first root stays the root; a later one becomes a component like any other.
     pub fn merge(&mut self, other: Self) {
+        self.root = self.root.take().or(other.root);
         self.tools.extend(other.tools);
         self.properties.extend(other.properties);
         for component in other.components.into_values() {
             self.add(component);
+        }
+    }
+
+    /// Gives every note the date of the document that is written, so that no clock shows in it.
+    pub fn forget_dates(&mut self) {
+        for component in self.components.values_mut() {
+            let notes = std::mem::take(&mut component.notes).into_iter();
+            component.notes = notes.map(|note| Note { timestamp: None, ..note }).collect();
         }
     }
 }
@@ -105,9 +135,20 @@ impl Component {
         self.hashes.insert(("SHA-512".to_owned(), hash.to_string()));
     }
 
-    pub fn add_patch(&mut self, url: &str) {
-        let pedigree = json!({"patches": [{"type": "unofficial", "diff": {"url": url}}]});
+    /// Unlike one of [`Self::patches`], it is an annotation in SPDX.
+    pub fn add_pedigree(&mut self, patch_url: &str) {
+        let pedigree = json!({"patches": [{"type": "unofficial", "diff": {"url": patch_url}}]});
         carried::add(&mut self.properties, Format::Cyclonedx, "pedigree", &pedigree);
+    }
+
+    /// It is no library, but a file that could be anything.
+    pub fn set_type_to_file(&mut self) {
+        carried::add(&mut self.properties, Format::Cyclonedx, "type", &json!("file"));
+    }
+
+    pub fn add_download_url(&mut self, url: &str) {
+        let references = json!([{"type": "distribution", "url": url}]);
+        carried::add(&mut self.properties, Format::Cyclonedx, "externalReferences", &references);
     }
 
     fn merge(&mut self, other: Self) {
@@ -133,6 +174,11 @@ impl Component {
         self.is_build_tool &= other.is_build_tool;
         self.hashes.extend(other.hashes);
         self.proxies.extend(other.proxies);
+        for patch in other.patches {
+            if !self.patches.contains(&patch) {
+                self.patches.push(patch);
+            }
+        }
         self.depends_on.extend(other.depends_on);
         self.notes.extend(other.notes);
     }

@@ -1,33 +1,45 @@
 //! Package URLs, spelt exactly as Hermeto spells them, since policies compare them as text.
 
+use std::collections::BTreeMap;
+use std::fmt;
+
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 const ESCAPED: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b':').remove(b'/');
 
-/// `qualifiers` must be sorted by name.
-pub fn npm(
-    name: &str,
-    version: Option<&str>,
-    qualifiers: &[(&str, String)],
-    subpath: Option<&str>,
-) -> String {
-    let mut purl = format!("pkg:npm/{}", escape(name));
-    if let Some(version) = version {
-        purl.push('@');
-        purl.push_str(&escape(version));
+pub struct Purl<'a> {
+    /// Such as `npm`.
+    pub kind: &'static str,
+    /// With its namespace, if it has one, before a `/`.
+    pub name: String,
+    pub version: Option<&'a str>,
+    pub qualifiers: BTreeMap<&'static str, String>,
+    pub subpath: Option<String>,
+}
+
+impl<'a> Purl<'a> {
+    pub fn npm(name: &str, version: Option<&'a str>) -> Self {
+        let name = name.to_owned();
+        Self { kind: "npm", name, version, qualifiers: BTreeMap::new(), subpath: None }
     }
-    for (index, (name, value)) in qualifiers.iter().enumerate() {
-        purl.push(if index == 0 { '?' } else { '&' });
-        purl.push_str(name);
-        purl.push('=');
-        purl.push_str(&escape(value));
+}
+
+impl fmt::Display for Purl<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "pkg:{}/{}", self.kind, escape(&self.name))?;
+        if let Some(version) = self.version {
+            write!(f, "@{}", escape(version))?;
+        }
+        for (index, (name, value)) in self.qualifiers.iter().enumerate() {
+            let separator = if index == 0 { '?' } else { '&' };
+            write!(f, "{separator}{name}={}", escape(value))?;
+        }
+        if let Some(subpath) = &self.subpath {
+            write!(f, "#{}", escape(subpath))?;
+        }
+        Ok(())
     }
-    if let Some(subpath) = subpath {
-        purl.push('#');
-        purl.push_str(&escape(subpath));
-    }
-    purl
 }
 
 pub fn escape(text: &str) -> String {

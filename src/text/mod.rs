@@ -6,6 +6,7 @@ pub mod dotenv;
 pub mod ini;
 pub mod json;
 mod node;
+pub mod template;
 pub mod yaml;
 
 pub use document::Document;

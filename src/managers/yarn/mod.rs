@@ -22,7 +22,7 @@ use super::contract::{Manager, Pending, Plan};
 use crate::error::Result;
 use crate::inventory::LockfileSeal;
 use crate::request::Request;
-use crate::request::input::ProjectInput;
+use crate::request::input::{InputType, ProjectInput};
 use crate::source::{InnerPath, Source};
 use crate::toolchain::{self, Generation};
 
@@ -31,16 +31,12 @@ pub const INPUT_TYPE: &str = "yarn";
 pub struct Yarn;
 
 impl Manager for Yarn {
-    fn input_type(&self) -> &'static str {
-        INPUT_TYPE
+    fn input_types(&self) -> &'static [InputType] {
+        &[InputType { name: INPUT_TYPE, keys: Some(&["workspaces"]) }]
     }
 
     fn output_folders(&self) -> &'static [&'static str] {
         &[berry::GLOBAL_FOLDER, classic::MIRROR, toolchain::COREPACK_HOME, toolchain::LAUNCHERS]
-    }
-
-    fn lockfile_names(&self) -> &'static [&'static str] {
-        &["yarn.lock"]
     }
 
     fn seal(&self, source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal> {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::error::{Error, Kind, Result};
+use crate::fetch::refuse_unpinned;
 use crate::request::Mode;
 use crate::source::InnerPath;
 use crate::warning::Warning;
@@ -55,19 +56,7 @@ pub fn needs_building(message: String) -> Error {
 }
 
 pub fn unpinned(entries: Vec<String>, lockfile: &InnerPath, mode: Mode) -> Result<()> {
-    if mode == Mode::Strict && !entries.is_empty() {
-        return Err(Kind::ChecksumMissing
-            .error(format!("`{lockfile}` has no checksum for these packages"))
-            .items(entries)
-            .hint(
-                "run `yarn install` and commit the lockfile, \
-                 or accept the risk with `--mode permissive`",
-            ));
-    }
-    for entry in entries {
-        Warning::ChecksumMissing.emit(format!("`{lockfile}` has no checksum for {entry}"));
-    }
-    Ok(())
+    refuse_unpinned(entries, lockfile.as_str(), mode, "run `yarn install` and commit the lockfile")
 }
 
 /// An offline install would need to change the lockfile, in the ways that `reasons` lists.

@@ -1,12 +1,12 @@
 //! Reads a CycloneDX document. What the model has a place for is taken out; the rest is carried.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use super::terms::{FORMAT, ORGANIZATION, PROXY, default_type};
+use super::terms::{self, FORMAT, ORGANIZATION, PROXY, default_type};
 use crate::sbom::carried::{self, Object, exactly, take_items, take_text};
-use crate::sbom::model::{Component, License, Note, Sbom, Tool};
+use crate::sbom::model::{Component, License, Note, Root, Sbom, Tool};
 
 /// These describe the one document, so a merge drops them.
 const IDENTITY: [&str; 6] =
@@ -19,6 +19,7 @@ pub fn read(mut document: Object) -> Sbom {
     let mut sbom = Sbom::default();
     let mut ids = Ids::new();
     take_components(&mut document, false, &mut sbom, &mut ids);
+    take_root(&mut document, &mut sbom, &mut ids);
     for mut formula in take_items(&mut document, "formulation", list_of_build_tools) {
         take_components(&mut formula, true, &mut sbom, &mut ids);
     }
@@ -45,14 +46,35 @@ fn list_of_build_tools(formula: &Value) -> Option<Object> {
 }
 
 fn take_components(parent: &mut Object, is_build_tool: bool, sbom: &mut Sbom, ids: &mut Ids) {
-    for mut object in take_items(parent, "components", |item| item.as_object().cloned()) {
-        let reference = take_text(&mut object, "bom-ref");
-        let component = component(object, reference.clone(), is_build_tool);
-        if let Some(reference) = reference {
-            ids.insert(reference, component.id.clone());
-        }
-        sbom.add(component);
+    for object in take_items(parent, "components", |item| item.as_object().cloned()) {
+        add_component(object, is_build_tool, sbom, ids);
     }
+}
+
+fn take_root(document: &mut Object, sbom: &mut Sbom, ids: &mut Ids) {
+    if let Some(Value::Object(metadata)) = document.get_mut("metadata")
+        && let Some(Value::Object(object)) = metadata.remove("component")
+    {
+        let id = add_component(object, false, sbom, ids);
+        sbom.root = Some(Root { id, spdx_id: None, placed: BTreeSet::new() });
+    }
+}
+
+/// Returns its id.
+fn add_component(
+    mut object: Object,
+    is_build_tool: bool,
+    sbom: &mut Sbom,
+    ids: &mut Ids,
+) -> String {
+    let reference = take_text(&mut object, "bom-ref");
+    let component = component(object, reference.clone(), is_build_tool);
+    let id = component.id.clone();
+    if let Some(reference) = reference {
+        ids.insert(reference, id.clone());
+    }
+    sbom.add(component);
+    id
 }
 
 fn component(mut object: Object, reference: Option<String>, is_build_tool: bool) -> Component {
@@ -75,8 +97,20 @@ fn component(mut object: Object, reference: Option<String>, is_build_tool: bool)
         is_build_tool,
         ..Component::default()
     };
+    if component.finder().is_some()
+        && let Some(Value::Object(pedigree)) = object.get_mut("pedigree")
+    {
+        component.patches = take_items(pedigree, "patches", patch_url);
+        carried::drop_empty(pedigree);
+    }
     carried::add_rest(&mut component.properties, FORMAT, object);
     component
+}
+
+/// `None` for a patch of which more is said.
+fn patch_url(patch: &Value) -> Option<String> {
+    let url = patch["diff"]["url"].as_str()?;
+    (*patch == terms::patch(url)).then(|| url.to_owned())
 }
 
 fn proxy(reference: &Value) -> Option<String> {
@@ -148,7 +182,7 @@ fn note(annotation: &Value) -> Option<Note> {
     let has_kind = name.starts_with("Tool: ") || name.starts_with("Person: ");
     Some(Note {
         annotator: if has_kind { name } else { format!("{ORGANIZATION}{name}") },
-        timestamp: annotation["timestamp"].as_str()?.to_owned(),
+        timestamp: Some(annotation["timestamp"].as_str()?.to_owned()),
         text: annotation["text"].as_str()?.to_owned(),
     })
 }

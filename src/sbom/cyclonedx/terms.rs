@@ -1,5 +1,7 @@
 //! The words that the reader and the writer must agree on.
 
+use serde_json::{Value, json};
+
 use crate::sbom::Format;
 
 pub const FORMAT: Format = Format::Cyclonedx;
@@ -10,4 +12,8 @@ pub const ORGANIZATION: &str = "Organization: ";
 
 pub fn default_type(is_build_tool: bool) -> &'static str {
     if is_build_tool { "application" } else { "library" }
+}
+
+pub fn patch(url: &str) -> Value {
+    json!({"type": "unofficial", "diff": {"url": url}})
 }

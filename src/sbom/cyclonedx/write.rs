@@ -4,21 +4,27 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use super::terms::{FORMAT, ORGANIZATION, PROXY, default_type};
+use super::terms::{self, FORMAT, ORGANIZATION, PROXY, default_type};
 use crate::sbom::Heading;
 use crate::sbom::carried::{self, without_empty};
 use crate::sbom::model::{Component, License, Note, Sbom, Tool};
 
 pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
-    let (build_tools, packages): (Vec<_>, Vec<_>) =
+    let (build_tools, mut packages): (Vec<_>, Vec<_>) =
         sbom.components.values().partition(|component| component.is_build_tool);
+    let root = sbom.root.as_ref().map(|root| &sbom.components[&root.id]);
+    let metadata = json!({
+        "timestamp": heading.timestamp,
+        "tools": tools(sbom),
+        "component": root.map(component),
+    });
     let mut document = json!({
         "bomFormat": "CycloneDX",
         "specVersion": "1.6",
         "version": 1,
-        "metadata": without_empty(json!({"timestamp": heading.timestamp, "tools": tools(sbom)})),
+        "metadata": without_empty(metadata),
         "dependencies": dependencies(&packages),
-        "annotations": annotations(sbom),
+        "annotations": annotations(sbom, heading),
     });
     if !build_tools.is_empty() {
         document["formulation"] = json!([{"components": components(&build_tools)}]);
@@ -27,6 +33,7 @@ pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
     document["properties"] = properties(&staying);
 
     let mut document = without_empty(document);
+    packages.retain(|package| root.is_none_or(|root| root.id != package.id));
     // This list is there even if it is empty.
     document["components"] = components(&packages);
     document
@@ -74,6 +81,10 @@ fn component(component: &Component) -> Value {
         "hashes": component.hashes.iter().map(hash).collect::<Value>(),
         "externalReferences": component.proxies.iter().map(proxy).collect::<Value>(),
     });
+    if !component.patches.is_empty() {
+        let patches: Value = component.patches.iter().map(|url| terms::patch(url)).collect();
+        object["pedigree"] = json!({"patches": patches});
+    }
     let staying = carried::restore(&component.properties, FORMAT, &mut object);
     object["properties"] = properties(&staying);
     if object["type"].is_null() {
@@ -93,7 +104,7 @@ fn properties(properties: &[&(String, String)]) -> Value {
     properties.iter().map(|(name, value)| json!({"name": name, "value": value})).collect()
 }
 
-fn annotations(sbom: &Sbom) -> Vec<Value> {
+fn annotations(sbom: &Sbom, heading: &Heading) -> Vec<Value> {
     let mut subjects_by_note: BTreeMap<&Note, Vec<&str>> = BTreeMap::new();
     for component in sbom.components.values() {
         for note in &component.notes {
@@ -106,7 +117,7 @@ fn annotations(sbom: &Sbom) -> Vec<Value> {
         list.push(json!({
             "subjects": subjects,
             "annotator": {"organization": {"name": name}},
-            "timestamp": note.timestamp,
+            "timestamp": note.timestamp.as_deref().unwrap_or(heading.date()),
             "text": note.text,
         }));
     }

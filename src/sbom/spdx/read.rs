@@ -1,13 +1,13 @@
 //! Reads an SPDX document. What the model has a place for is taken out, and the rest is carried.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
 use super::terms::{DOCUMENT, FORMAT, NAMED_LICENSE, ROOT, SPELLINGS, UNKNOWN, spdx_id};
 use crate::package::Version;
 use crate::sbom::carried::{self, Object, exactly, take_items, take_text};
-use crate::sbom::model::{Component, License, Note, Sbom, Tool};
+use crate::sbom::model::{Component, License, Note, Root, Sbom, Tool};
 
 /// These describe the one document, so a merge drops them.
 const IDENTITY: [&str; 6] =
@@ -35,6 +35,7 @@ enum Relation {
 pub fn read(mut document: Object) -> Sbom {
     let mut sbom = Sbom::default();
     let ids = take_packages(&mut document, &mut sbom);
+    sbom.root = root(&document, &ids, &sbom);
     for relation in take_items(&mut document, "relationships", |item| relation(item, &ids)) {
         relate(relation, &mut sbom);
     }
@@ -75,6 +76,27 @@ fn take_packages(document: &mut Object, sbom: &mut Sbom) -> Ids {
     ids
 }
 
+/// The one package that the document describes, unless that is the nameless root.
+fn root(document: &Object, ids: &Ids, sbom: &Sbom) -> Option<Root> {
+    let list = |field: &str| document.get(field).and_then(Value::as_array).into_iter().flatten();
+    let mut described: BTreeSet<_> = list("documentDescribes").filter_map(Value::as_str).collect();
+    for relationship in list("relationships") {
+        let from = relationship["spdxElementId"].as_str();
+        let to = relationship["relatedSpdxElement"].as_str();
+        match relationship["relationshipType"].as_str() {
+            Some("DESCRIBES") if from == Some(DOCUMENT) => described.extend(to),
+            Some("DESCRIBED_BY") if to == Some(DOCUMENT) => described.extend(from),
+            _ => {}
+        }
+    }
+    let [spdx_id] = Vec::from_iter(described)[..] else { return None };
+    Some(Root {
+        id: ids.in_model.get(spdx_id)?.clone(),
+        spdx_id: Some(spdx_id.to_owned()),
+        placed: sbom.components.keys().cloned().collect(),
+    })
+}
+
 /// The id and the name of a licence that we defined.
 fn named_license(license: &Value) -> Option<(String, String)> {
     let [id, name, _] = exactly(license, ["licenseId", "name", "extractedText"])?;
@@ -94,6 +116,7 @@ fn relation(relationship: &Value, ids: &Ids) -> Option<Relation> {
         "DESCRIBES" if from == DOCUMENT && (is_root(to) || component(to).is_some()) => {
             Some(Relation::Implied)
         }
+        "DESCRIBED_BY" if to == DOCUMENT && component(from).is_some() => Some(Relation::Implied),
         "CONTAINS" if is_root(from) && component(to).is_some() => Some(Relation::Implied),
         "BUILD_TOOL_OF" if is_root(to) => Some(Relation::BuildTool(component(from)?)),
         "DEPENDS_ON" => Some(Relation::DependsOn { from: component(from)?, to: component(to)? }),
@@ -123,11 +146,7 @@ fn components(
     id: &str,
     licenses: &BTreeMap<String, String>,
 ) -> Vec<Component> {
-    let purl = |reference: &Value| {
-        let fields = ["referenceCategory", "referenceType", "referenceLocator"];
-        exactly(reference, fields).and_then(|[_, kind, purl]| (kind == "purl").then_some(purl))
-    };
-    let mut ids = take_items(&mut package, "externalRefs", purl);
+    let mut ids = take_items(&mut package, "externalRefs", |item| locator(item, "purl"));
     if ids.is_empty() {
         ids.push(id.to_owned());
     }
@@ -136,6 +155,7 @@ fn components(
         version: take_text(&mut package, "versionInfo"),
         hashes: take_items(&mut package, "checksums", hash).into_iter().collect(),
         properties: take_items(&mut package, "annotations", property).into_iter().collect(),
+        patches: take_items(&mut package, "externalRefs", |item| locator(item, "patch")),
         notes: take_items(&mut package, "annotations", note).into_iter().collect(),
         ..Component::default()
     };
@@ -150,6 +170,13 @@ fn components(
     });
     carried::add_rest(&mut component.properties, FORMAT, package);
     ids.into_iter().map(|id| Component { id, ..component.clone() }).collect()
+}
+
+/// What an external reference of the type `wanted` points to.
+fn locator(reference: &Value, wanted: &str) -> Option<String> {
+    let fields = ["referenceCategory", "referenceType", "referenceLocator"];
+    let [_, kind, locator] = exactly(reference, fields)?;
+    (kind == wanted).then_some(locator)
 }
 
 /// `sourceInfo` is free text, so it is taken only if it is a list of URLs.
@@ -188,7 +215,8 @@ fn property(annotation: &Value) -> Option<(String, String)> {
 fn note(annotation: &Value) -> Option<Note> {
     let fields = ["annotator", "annotationDate", "annotationType", "comment"];
     let [annotator, timestamp, kind, text] = exactly(annotation, fields)?;
-    (kind == "OTHER").then_some(Note { annotator, timestamp, text })
+    let note = Note { annotator, timestamp: Some(timestamp), text };
+    (kind == "OTHER").then(|| note.signed_as_in_the_model())
 }
 
 /// `Tool: name-1.2.3`

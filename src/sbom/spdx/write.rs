@@ -8,28 +8,22 @@ use super::terms::{DOCUMENT, FORMAT, NAMED_LICENSE, ROOT, SPELLINGS, UNKNOWN, sp
 use crate::digest::Sha512;
 use crate::sbom::Heading;
 use crate::sbom::carried::{self, without_empty};
-use crate::sbom::model::{Component, License, Note, Sbom};
-
-/// SPDX requires a date, even where none was given.
-const NO_DATE: &str = "1970-01-01T00:00:00Z";
+use crate::sbom::model::{Component, License, Sbom};
 
 pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
-    let date = heading.timestamp.as_deref().unwrap_or(NO_DATE);
-    let root = json!({
-        "SPDXID": ROOT,
-        "name": "",
-        "versionInfo": "",
-        "downloadLocation": UNKNOWN,
-        "filesAnalyzed": false,
-    });
-    let packages = sbom.components.values().map(|component| package(component, date));
+    let date = heading.date();
+    let mut packages = Vec::new();
+    if sbom.root.is_none() {
+        packages.push(nameless_root());
+    }
+    packages.extend(sbom.components.values().map(|component| package(component, date)));
     let mut document = json!({
         "SPDXID": DOCUMENT,
         "spdxVersion": "SPDX-2.3",
         "dataLicense": "CC0-1.0",
         "name": heading.name,
         "creationInfo": {"created": date, "creators": creators(sbom)},
-        "packages": std::iter::once(root).chain(packages).collect::<Value>(),
+        "packages": packages,
         "relationships": relationships(sbom),
         "hasExtractedLicensingInfos": named_licenses(sbom),
     });
@@ -38,10 +32,35 @@ pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
         annotations.push(property("prefetch", date, name, value));
     }
     append(&mut document["annotations"], annotations);
+    give_root_its_id(sbom, &mut document);
     // The namespace has to be unique, and a hash of the content is also reproducible.
     let hash = Sha512::of(document.to_string()).short(32);
     document["documentNamespace"] = json!(format!("https://spdx.org/spdxdocs/prefetch-{hash}"));
     without_empty(document)
+}
+
+fn nameless_root() -> Value {
+    json!({
+        "SPDXID": ROOT,
+        "name": "",
+        "versionInfo": "",
+        "downloadLocation": UNKNOWN,
+        "filesAnalyzed": false,
+    })
+}
+
+/// Tools such as Syft know their root by its id. What pointed at a nameless root points at it too.
+fn give_root_its_id(sbom: &Sbom, document: &mut Value) {
+    let (Some(root), Value::Object(document)) = (&sbom.root, document) else { return };
+    let derived = spdx_id(&sbom.components[&root.id]);
+    let id = root.spdx_id.clone().unwrap_or(derived.clone());
+    carried::rename_references(document, &[(derived, id.clone()), (ROOT.to_owned(), id)].into());
+
+    // Both names may have had the same relationship.
+    if let Some(Value::Array(relationships)) = document.get_mut("relationships") {
+        let mut seen = BTreeSet::new();
+        relationships.retain(|relationship| seen.insert(relationship.to_string()));
+    }
 }
 
 fn creators(sbom: &Sbom) -> Vec<String> {
@@ -65,7 +84,7 @@ fn package(component: &Component, date: &str) -> Value {
         "SPDXID": spdx_id(component),
         "name": component.name,
         "versionInfo": component.version,
-        "externalRefs": component.purl().into_iter().map(purl).collect::<Value>(),
+        "externalRefs": external_references(component),
         "checksums": component.hashes.iter().map(checksum).collect::<Value>(),
         "sourceInfo": Some(proxies).filter(|proxies| !proxies.is_empty()),
         "licenseDeclared": component.license.as_ref().map(|license| match license {
@@ -75,16 +94,15 @@ fn package(component: &Component, date: &str) -> Value {
     });
     let properties = carried::restore(&component.properties, FORMAT, &mut object);
     // Policies take the annotator's name as the mark of who found the package.
-    let is_marked_by =
-        |tool: &&str| properties.iter().any(|(name, _)| *name == format!("{tool}:found_by"));
-    let tool = ["hermeto", "cachi2"].into_iter().find(is_marked_by).unwrap_or("prefetch");
+    let tool = component.finder().unwrap_or("prefetch");
 
     let mut annotations = Vec::new();
     for (name, value) in properties {
         annotations.push(property(tool, date, name, value));
     }
-    for Note { annotator, timestamp, text } in &component.notes {
-        annotations.push(annotation(annotator, timestamp, text));
+    for note in &component.notes {
+        let date = note.timestamp.as_deref().unwrap_or(date);
+        annotations.push(annotation(&note.spdx_annotator(), date, &note.text));
     }
     append(&mut object["annotations"], annotations);
 
@@ -103,12 +121,11 @@ fn checksum((algorithm, hex): &(String, String)) -> Value {
     json!({"algorithm": algorithm, "checksumValue": hex})
 }
 
-fn purl(purl: &str) -> Value {
-    json!({
-        "referenceCategory": "PACKAGE-MANAGER",
-        "referenceType": "purl",
-        "referenceLocator": purl,
-    })
+fn external_references(component: &Component) -> Vec<Value> {
+    let reference = |category: &str, kind: &str, locator: &str| json!({"referenceCategory": category, "referenceType": kind, "referenceLocator": locator});
+    let purl = component.purl().map(|purl| reference("PACKAGE-MANAGER", "purl", purl));
+    let patches = component.patches.iter().map(|url| reference("OTHER", "patch", url));
+    purl.into_iter().chain(patches).collect()
 }
 
 fn append(list: &mut Value, items: Vec<Value>) {
@@ -141,11 +158,12 @@ fn relationships(sbom: &Sbom) -> Vec<Value> {
     let ids: BTreeMap<_, _> = sbom.components.iter().map(|(id, c)| (id, spdx_id(c))).collect();
     let mut all = vec![relate(DOCUMENT, "DESCRIBES", ROOT)];
     for (component, id) in sbom.components.values().zip(ids.values()) {
-        all.push(if component.is_build_tool {
-            relate(id, "BUILD_TOOL_OF", ROOT)
-        } else {
-            relate(ROOT, "CONTAINS", id)
-        });
+        let is_placed = sbom.root.as_ref().is_some_and(|root| root.has_placed(component));
+        if component.is_build_tool {
+            all.push(relate(id, "BUILD_TOOL_OF", ROOT));
+        } else if !is_placed {
+            all.push(relate(ROOT, "CONTAINS", id));
+        }
         let targets = component.depends_on.iter().filter_map(|target| ids.get(target));
         all.extend(targets.map(|target| relate(id, "DEPENDS_ON", target)));
     }

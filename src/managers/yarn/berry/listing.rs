@@ -9,7 +9,7 @@ use super::lockfile::{Entry, EntryId};
 use super::places::Places;
 use super::settings::Defaults;
 use crate::error::Result;
-use crate::inventory::{Archive, Listing, Origin, Package, Patch};
+use crate::inventory::{Archive, Listing, Origin, Package, Patch, SealedLockfile};
 use crate::package::{About, Version};
 use crate::source::Source;
 use crate::table::{self, Table};
@@ -44,16 +44,15 @@ pub fn list(
             pinned: !entry.is_unpinned(),
             not_fetched: entry.locator.has_archive() && archive.is_none(),
             properties: properties(entry, &origin),
+            qualifiers: None,
             origin,
             archive,
             dependencies: table::renumber(graph.edges(id), &ids),
         });
     }
-    Ok(Listing {
-        lockfile: detected.lockfile.path.clone(),
-        seal: lockfile.seal(&detected.lockfile.document),
-        packages,
-    })
+    let path = detected.lockfile.path.clone();
+    let seal = lockfile.seal(&detected.lockfile.document);
+    Ok(Listing { backend: "yarn", lockfile: Some(SealedLockfile { path, seal }), packages })
 }
 
 /// Of an entry that is derived from no other.

@@ -14,6 +14,7 @@ use crate::package::Integrity;
 use crate::source::{InnerPath, Source};
 use crate::store::Key;
 use crate::toolchain::{Toolbox, Toolchain};
+use crate::warning::Warning;
 
 /// One file of the mirror. Several entries can share it.
 struct MirrorFile<'a> {
@@ -58,7 +59,7 @@ impl Project {
             self.check_hashes(entry, hashes)
                 .map_err(|error| error.context(format!("cannot fetch `{}`", entry.label())))?;
         }
-        Ok(listing::list(self, source, archives))
+        Ok(listing::list(self, source, &defaults, archives))
     }
 
     async fn defaults(
@@ -70,9 +71,15 @@ impl Project {
         if let Some(release) = release {
             return Defaults::of_release(release);
         }
-        if self.settings.registries.have_logins() {
+        if self.settings.registries.have_logins() || self.hermeto_markers {
             match toolbox.yarn(&self.detected.release, fetcher).await {
                 Ok(release) => return Defaults::of_release(&release),
+                Err(error) if self.hermeto_markers => {
+                    Warning::DefaultRegistryUnknown.emit(format!(
+                        "only Yarn itself says which registry is its default, so the SBOM lists \
+                         every package by its URL: {error}"
+                    ));
+                }
                 // Nobody asked for Yarn itself, and few logins depend on it.
                 Err(error) => tracing::debug!("Yarn's default registry is not known: {error}"),
             }

@@ -15,10 +15,17 @@ pub type FolderId = Id<Folder>;
 
 pub struct Folder {
     pub path: InnerPath,
-    /// The name under which it was first asked for; `None` for the root and the workspaces.
-    pub alias: Option<String>,
+    /// `None` for the root and the workspaces.
+    pub target: Option<Target>,
     pub version: Option<Version>,
     pub dependencies: Vec<Dependency>,
+}
+
+/// How a `file:` or `link:` dependency uses its folder.
+pub struct Target {
+    /// The name under which it was first asked for.
+    pub alias: String,
+    pub usage: Usage,
 }
 
 pub struct Folders<'a> {
@@ -148,9 +155,9 @@ impl<'a> Folders<'a> {
             needs = locked.to_vec();
         }
 
-        let alias = Some(dependency.name.clone());
+        let target = Some(Target { alias: dependency.name.clone(), usage });
         let id =
-            self.table.push(Folder { path: path.clone(), alias, version, dependencies: needs });
+            self.table.push(Folder { path: path.clone(), target, version, dependencies: needs });
         self.targets.insert((path, usage), id);
         Ok(id)
     }
@@ -159,7 +166,7 @@ impl<'a> Folders<'a> {
 impl Folder {
     fn of_workspace(path: &InnerPath, manifest: &Manifest, project: &InnerPath) -> Self {
         let dependencies = dependencies::of_manifest(manifest, path, project);
-        Self { path: path.clone(), alias: None, version: version_of(manifest), dependencies }
+        Self { path: path.clone(), target: None, version: version_of(manifest), dependencies }
     }
 }
 

@@ -1,17 +1,22 @@
 //! The checks of an entry's hashes that a download does not bring with it.
 
+use std::collections::BTreeMap;
+
 use super::Project;
 use super::findings::cannot_install;
 use super::graph::Node;
-use super::lockfile::{Entry, Resolved};
+use super::lockfile::{Entry, EntryId, Resolved};
 use crate::error::{IoContext, Result};
 use crate::fetch::Pin;
-use crate::package::TarballHashes;
+use crate::package::tarball::Tarball;
+use crate::package::{About, TarballHashes};
 use crate::source::{OpenFile, Source};
+use crate::spool::Spool;
 
 impl Project {
     /// The build's Yarn reads these from the source, and checks them as it does a download.
-    pub(super) fn check_local_tarballs(&self, source: &Source) -> Result<()> {
+    pub(super) fn check_local_tarballs(&self, source: &Source) -> Result<BTreeMap<EntryId, About>> {
+        let mut found = BTreeMap::new();
         for (id, entry) in self.lockfile.entries.rows() {
             let Resolved::Local(written) = &entry.resolved else { continue };
             if !self.graph.needed.contains(&Node::Entry(id)) {
@@ -26,11 +31,16 @@ impl Project {
                 cannot_install(&self.detected.lockfile.path, &obstacle);
                 continue;
             };
-            let hashes = TarballHashes::of(file).at("read", &path)?;
+            let packed = Spool::of_file(file.into_std()).at("read", &path)?;
+            let hashes = TarballHashes::of(packed.reader()).at("read", &path)?;
             self.check_hashes(entry, &hashes)
                 .map_err(|error| error.context(format!("cannot use `{path}` for {label}")))?;
+            // One that cannot be read only means that less is known of it.
+            if let Ok(tarball) = Tarball::read(&packed, &source.limits, &std::env::temp_dir()) {
+                found.insert(id, tarball.about(&source.limits));
+            }
         }
-        Ok(())
+        Ok(found)
     }
 
     pub(super) fn check_hashes(&self, entry: &Entry, actual: &TarballHashes) -> Result<()> {

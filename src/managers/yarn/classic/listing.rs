@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::Project;
-use super::folders::Folder;
+use super::folders::{Folder, Usage};
 use super::graph::Node;
 use super::lockfile::{Entry, EntryId, Resolved};
 use super::remote::Remote;
-use crate::inventory::{Archive, Listing, Origin, Package};
+use super::settings::Defaults;
+use super::{Project, hermeto};
+use crate::inventory::{Archive, Listing, Origin, Package, SealedLockfile};
 use crate::package::{About, Integrity};
 use crate::source::Source;
 use crate::table::{self, Table};
@@ -15,6 +16,7 @@ use crate::table::{self, Table};
 pub fn list(
     project: &Project,
     source: &Source,
+    defaults: &Defaults,
     mut archives: BTreeMap<EntryId, Archive>,
 ) -> Listing {
     let Project { detected, lockfile, graph, .. } = project;
@@ -22,37 +24,41 @@ pub fn list(
     let mut packages = Table::default();
     for &node in &graph.needed {
         let mut package = match node {
-            Node::Folder(id) => folder(source, &graph.folders[id]),
+            Node::Folder(id) => folder(project, source, &graph.folders[id]),
             Node::Entry(id) => {
-                let entry = &lockfile.entries[id];
-                match &entry.resolved {
-                    Resolved::Remote(remote) => {
-                        downloaded(project, entry, remote, archives.remove(&id))
-                    }
-                    Resolved::Local(path) => {
-                        let origin = Origin::Local(detected.folder.join(path).ok());
-                        locked(About::default(), entry, origin)
-                    }
-                    Resolved::Git(Some(git)) => {
-                        let archive = archives.remove(&id);
-                        let about = archive.as_ref().map(|archive| archive.facts.about.clone());
-                        let origin = Origin::Git(git.revision.clone());
-                        Package { archive, ..locked(about.unwrap_or_default(), entry, origin) }
-                    }
-                    Resolved::Git(None) | Resolved::Nowhere => {
-                        locked(About::default(), entry, Origin::Local(None))
-                    }
+                let mut package = of_entry(project, id, archives.remove(&id));
+                if project.hermeto_markers {
+                    package.qualifiers = hermeto::qualifiers(&lockfile.entries[id], defaults);
                 }
+                package
             }
         };
         package.development = !graph.production.contains(&node);
         package.dependencies = table::renumber(&graph.edges[&node], &ids);
         packages.push(package);
     }
-    Listing {
-        lockfile: detected.lockfile.path.clone(),
-        seal: lockfile.seal(&detected.lockfile.document),
-        packages,
+    let path = detected.lockfile.path.clone();
+    let seal = lockfile.seal(&detected.lockfile.document);
+    Listing { backend: "yarn-classic", lockfile: Some(SealedLockfile { path, seal }), packages }
+}
+
+fn of_entry(project: &Project, id: EntryId, archive: Option<Archive>) -> Package {
+    let entry = &project.lockfile.entries[id];
+    match &entry.resolved {
+        Resolved::Remote(remote) => downloaded(project, entry, remote, archive),
+        Resolved::Local(path) => {
+            let about = project.local_tarballs.get(&id).cloned().unwrap_or_default();
+            let origin = Origin::Local(project.detected.folder.join(path).ok());
+            locked(About { version: None, ..about }, entry, origin)
+        }
+        Resolved::Git(Some(git)) => {
+            let about = archive.as_ref().map(|archive| archive.facts.about.clone());
+            let origin = Origin::Git(git.revision.clone());
+            Package { archive, ..locked(about.unwrap_or_default(), entry, origin) }
+        }
+        Resolved::Git(None) | Resolved::Nowhere => {
+            locked(About::default(), entry, Origin::Local(None))
+        }
     }
 }
 
@@ -78,11 +84,15 @@ fn downloaded(
     Package { pinned: entry.hash.is_some(), archive, ..locked(about, entry, origin) }
 }
 
-fn folder(source: &Source, folder: &Folder) -> Package {
+fn folder(project: &Project, source: &Source, folder: &Folder) -> Package {
     let mut about = About::folder(source, &folder.path);
-    if folder.alias.is_some() {
+    if let Some(target) = &folder.target {
+        if target.usage == Usage::Linked && project.hermeto_markers {
+            // Hermeto goes by the lockfile, where a link never has a version of its own.
+            about.version = None;
+        }
         // What Yarn calls a folder that has no manifest.
-        about.name = about.name.or(folder.alias.clone());
+        about.name.get_or_insert_with(|| target.alias.clone());
         about.version.get_or_insert_with(|| "0.0.0".to_owned());
     }
     package(about, Origin::Local(Some(folder.path.clone())))
@@ -97,17 +107,5 @@ fn locked(mut about: About, entry: &Entry, origin: Origin) -> Package {
 
 fn package(about: About, origin: Origin) -> Package {
     let name = about.name.unwrap_or_else(|| "root-workspace".to_owned());
-    Package {
-        label: name.clone(),
-        name,
-        version: about.version,
-        license: about.license,
-        origin,
-        development: false,
-        pinned: true,
-        not_fetched: false,
-        properties: Vec::new(),
-        archive: None,
-        dependencies: Vec::new(),
-    }
+    Package { license: about.license, ..Package::new(name, about.version, origin) }
 }

@@ -11,6 +11,7 @@ mod folders;
 mod git;
 mod graph;
 mod hashes;
+mod hermeto;
 mod listing;
 mod location;
 pub mod lockfile;
@@ -20,6 +21,8 @@ mod resolutions;
 mod resolver;
 mod settings;
 mod walk;
+
+use std::collections::BTreeMap;
 
 pub use collisions::refuse_collisions;
 pub use lockfile::Lockfile;
@@ -33,6 +36,7 @@ use self::settings::Settings;
 use super::detection::Detected;
 use super::{pins, refusals};
 use crate::error::{Kind, Result};
+use crate::package::About;
 use crate::request::Request;
 use crate::request::input::ProjectInput;
 use crate::source::Source;
@@ -45,7 +49,10 @@ pub struct Project {
     lockfile: Lockfile,
     settings: Settings,
     graph: Graph,
+    /// What the `file:` tarballs say of themselves.
+    local_tarballs: BTreeMap<EntryId, About>,
     hardened: bool,
+    hermeto_markers: bool,
 }
 
 /// An entry that is needed and has a file in the mirror.
@@ -94,9 +101,17 @@ impl Project {
             git_enabled: request.config.git_enabled,
         };
         let graph = Graph::new(source, &detected, &lockfile, terms)?;
-        let project = Self { detected, lockfile, settings, graph, hardened: request.job.hardened };
+        let mut project = Self {
+            detected,
+            lockfile,
+            settings,
+            graph,
+            local_tarballs: BTreeMap::new(),
+            hardened: request.job.hardened,
+            hermeto_markers: request.config.hermeto_markers,
+        };
 
-        project.check_local_tarballs(source)?;
+        project.local_tarballs = project.check_local_tarballs(source)?;
         for flag in &project.settings.needing_network {
             let obstacle = format!("{flag} sends it to the network; remove that line");
             cannot_install(&project.detected.lockfile.path, &obstacle);

@@ -11,9 +11,8 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-pub use self::source::GitSource;
+pub use self::source::{Form, GitSource};
 
-use self::source::Form;
 use crate::digest::Sha512;
 use crate::error::{IoContext, Result};
 use crate::fetch::git::{Snapshot, View};

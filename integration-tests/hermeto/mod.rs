@@ -1,0 +1,6 @@
+//! Standing in for Hermeto.
+
+mod calls;
+mod handover;
+mod markers;
+mod tekton;

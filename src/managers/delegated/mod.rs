@@ -1,0 +1,111 @@
+//! The types that a real Hermeto fetches for us. They get its guarantees, not ours.
+//!
+//! It works in a folder of its own, since it deletes `deps/`. What it writes there joins the draft.
+
+mod child;
+mod hermeto;
+
+use serde_json::json;
+
+pub use self::hermeto::Hermeto;
+
+use super::contract::{Manager, Pending, Plan};
+use crate::error::{IoContext, Kind, Result};
+use crate::fetch::Fetcher;
+use crate::inventory::{HermetosPart, Inventory, LockfileSeal};
+use crate::request::Request;
+use crate::request::input::{self, InputType, ProjectInput};
+use crate::source::{InnerPath, Source};
+use crate::warning::Warning;
+
+pub const RPMS: &str = "deps/rpm";
+pub const FOLDERS: &[&str] =
+    &[".cargo", "bundler", "deps/bundler", "deps/cargo", "deps/gomod", "deps/pip", RPMS];
+
+pub const HOW_TO_NAME_HERMETO: &str = "name a real Hermeto with `--hermeto`, the key \
+                                       `hermeto.path` or `PREFETCH_HERMETO__PATH`";
+
+pub struct Delegated;
+
+struct DelegatedPlan<'a> {
+    hermeto: Hermeto<'a>,
+    source: &'a Source,
+    input: serde_json::Value,
+}
+
+pub fn takes(input_type: &str) -> bool {
+    Delegated.takes(input_type)
+}
+
+impl Manager for Delegated {
+    fn input_types(&self) -> &'static [InputType] {
+        &[
+            InputType { name: "bundler", keys: None },
+            InputType { name: "cargo", keys: None },
+            InputType { name: "gomod", keys: None },
+            InputType { name: "pip", keys: None },
+            InputType { name: "rpm", keys: None },
+        ]
+    }
+
+    fn output_folders(&self) -> &'static [&'static str] {
+        FOLDERS
+    }
+
+    fn seal(&self, _: &Source, lockfile: &InnerPath) -> Result<LockfileSeal> {
+        Err(Kind::Unsupported.error(format!("only Hermeto can read `{lockfile}`")))
+    }
+
+    fn read_and_vet<'a>(
+        &self,
+        source: &'a Source,
+        projects: Vec<&'a ProjectInput>,
+        request: &'a Request,
+    ) -> Pending<'a, Box<dyn Plan + 'a>> {
+        Box::pin(async move {
+            let plan: Box<dyn Plan> = Box::new(DelegatedPlan::new(source, &projects, request)?);
+            Ok(plan)
+        })
+    }
+}
+
+impl<'a> DelegatedPlan<'a> {
+    fn new(source: &'a Source, projects: &[&ProjectInput], request: &'a Request) -> Result<Self> {
+        let Some(hermeto) = Hermeto::named(&request.config, &request.environment)? else {
+            return Err(input::unsupported(projects[0].manager)
+                .hint(format!("{HOW_TO_NAME_HERMETO}, and it will fetch that type")));
+        };
+        for project in projects {
+            project.confined_path(source)?;
+        }
+        warn_of_guards(request);
+        let packages: Vec<_> = projects.iter().map(|project| &project.entry).collect();
+        let input = json!({"packages": packages, "flags": request.job.hermeto_flags});
+        Ok(Self { hermeto, source, input })
+    }
+
+    async fn hand_over(&self, fetcher: &Fetcher<'_>) -> Result<Inventory> {
+        let folder = fetcher.new_folder()?;
+        let folder = folder.canonicalize().at("find", &folder)?;
+        self.hermeto.fetch_deps(&self.input, self.source.root(), &folder).await?;
+        HermetosPart::take(folder, self.source.root())
+    }
+}
+
+impl Plan for DelegatedPlan<'_> {
+    fn fetch<'a>(&'a self, fetcher: &'a Fetcher<'a>) -> Pending<'a, Inventory> {
+        Box::pin(self.hand_over(fetcher))
+    }
+}
+
+/// Whoever asks for a guard must not believe that it holds Hermeto too.
+fn warn_of_guards(request: &Request) {
+    let guards = [
+        ("--allow-host", !request.config.allowed_hosts.is_empty()),
+        ("--hardened", request.job.hardened),
+        ("--require-sandbox", request.config.sandbox.required),
+    ];
+    for (flag, _) in guards.into_iter().filter(|(_, is_set)| *is_set) {
+        Warning::HermetoUnguarded.emit(format!("`{flag}` does not apply to what Hermeto fetches"));
+    }
+}

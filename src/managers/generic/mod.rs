@@ -1,0 +1,48 @@
+//! Plain files and Maven artifacts, as Hermeto's `artifacts.lock.yaml` lists them.
+
+mod artifact;
+mod auth;
+mod fields;
+mod lockfile;
+mod maven;
+mod plan;
+
+use self::lockfile::Lockfile;
+use self::plan::GenericPlan;
+use super::contract::{Manager, Pending, Plan};
+use crate::error::Result;
+use crate::inventory::LockfileSeal;
+use crate::request::Request;
+use crate::request::input::{InputType, ProjectInput};
+use crate::source::{InnerPath, Source};
+
+const INPUT_TYPE: &str = "generic";
+const FOLDER: &str = "deps/generic";
+
+pub struct Generic;
+
+impl Manager for Generic {
+    fn input_types(&self) -> &'static [InputType] {
+        &[InputType { name: INPUT_TYPE, keys: Some(&["lockfile"]) }]
+    }
+
+    fn output_folders(&self) -> &'static [&'static str] {
+        &[FOLDER]
+    }
+
+    fn seal(&self, source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal> {
+        Ok(Lockfile::in_source(source, lockfile.clone())?.seal())
+    }
+
+    fn read_and_vet<'a>(
+        &self,
+        source: &'a Source,
+        projects: Vec<&'a ProjectInput>,
+        request: &'a Request,
+    ) -> Pending<'a, Box<dyn Plan + 'a>> {
+        Box::pin(async move {
+            let plan: Box<dyn Plan> = Box::new(GenericPlan::new(source, &projects, request)?);
+            Ok(plan)
+        })
+    }
+}

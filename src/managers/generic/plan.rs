@@ -1,0 +1,131 @@
+//! All the lockfiles of one request, whose files share a folder.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use super::artifact::Artifact;
+use super::fields::invalid;
+use super::lockfile::Lockfile;
+use super::{FOLDER, INPUT_TYPE};
+use crate::error::{Kind, Result};
+use crate::fetch::{Fetcher, Location, Order, Pin, Slot};
+use crate::inventory::{Inventory, Listing, Package, SealedLockfile};
+use crate::managers::contract::{Pending, Plan};
+use crate::net::{Credential, HostGlob, ProjectRules};
+use crate::request::Request;
+use crate::request::input::ProjectInput;
+use crate::source::{InnerPath, Source};
+use crate::store::Key;
+
+pub struct GenericPlan(Vec<Project>);
+
+struct Project {
+    lockfile: Lockfile,
+    /// One for each artifact, with its label.
+    locations: Vec<(String, Location)>,
+}
+
+impl GenericPlan {
+    pub fn new(source: &Source, inputs: &[&ProjectInput], request: &Request) -> Result<Self> {
+        let mut projects = Vec::new();
+        for input in inputs {
+            projects.push(Project::vet(Lockfile::read(source, input)?, request)?);
+        }
+        refuse_files_as_folders(&projects)?;
+        Ok(Self(projects))
+    }
+
+    async fn fetch_all(&self, fetcher: &Fetcher<'_>) -> Result<Inventory> {
+        let mut inventory = Inventory::default();
+        inventory.folders.insert(InnerPath::root().child(FOLDER));
+        for project in &self.0 {
+            inventory.listings.push(project.fetch(fetcher).await?);
+        }
+        Ok(inventory)
+    }
+}
+
+impl Plan for GenericPlan {
+    fn fetch<'a>(&'a self, fetcher: &'a Fetcher<'a>) -> Pending<'a, Inventory> {
+        Box::pin(self.fetch_all(fetcher))
+    }
+}
+
+impl Project {
+    fn vet(lockfile: Lockfile, request: &Request) -> Result<Self> {
+        let name = &lockfile.document.name;
+        // As in Yarn Classic, a lockfile that pins a file may name it by plain HTTP.
+        let plain_http = Vec::from_iter(HostGlob::parse("*"));
+        let plain_rules = Arc::new(ProjectRules { plain_http, ..ProjectRules::default() });
+
+        let mut locations = Vec::new();
+        for Artifact { url, file, auth, .. } in &lockfile.artifacts {
+            let mut credentials = Vec::new();
+            if let Some(auth) = auth {
+                let origin = format!("the `auth` of `{file}` in `{name}`");
+                let login = auth.login(&origin, &request.variables)?;
+                credentials.push(Credential::projects(login, url));
+            }
+            let rules = if url.scheme() == "http" { plain_rules.clone() } else { Arc::default() };
+            let location = Location { urls: vec![url.clone()], registry: None, credentials, rules };
+            locations.push((file.to_string(), location));
+        }
+        Ok(Self { lockfile, locations })
+    }
+
+    async fn fetch(&self, fetcher: &Fetcher<'_>) -> Result<Listing> {
+        tracing::info!("fetching for `{}`", self.lockfile.document.name);
+        fetcher.refuse_unlisted_hosts(&self.locations)?;
+        let folder = fetcher.new_folder()?;
+
+        fetcher.progress.start(self.locations.len());
+        let downloads = stream::iter(0..self.locations.len())
+            .map(|index| self.fetch_one(index, folder.join(index.to_string()), fetcher));
+        let packages: Vec<_> = downloads.buffered(fetcher.concurrency).try_collect().await?;
+        fetcher.progress.finish();
+
+        let path = self.lockfile.path.clone();
+        let lockfile = path.map(|path| SealedLockfile { path, seal: self.lockfile.seal() });
+        Ok(Listing { backend: INPUT_TYPE, lockfile, packages: packages.into() })
+    }
+
+    async fn fetch_one(
+        &self,
+        index: usize,
+        file: PathBuf,
+        fetcher: &Fetcher<'_>,
+    ) -> Result<Package> {
+        let artifact = &self.lockfile.artifacts[index];
+        let (label, location) = self.locations[index].clone();
+        let target = InnerPath::root().child(FOLDER).child(artifact.file.as_str());
+        let checksum = artifact.checksum.qualifier();
+        let key = Some(Key::new(&["file", &location.identity(), &checksum]));
+
+        let lockfile = &self.lockfile.document.name;
+        let mismatch = Kind::ChecksumMismatch
+            .error(format!("the file does not match its hash in `{lockfile}`, `{checksum}`"))
+            .hint("find out why the server's file changed before you update the lockfile");
+        let pins = vec![Pin { integrity: artifact.checksum.clone(), mismatch }];
+
+        let archive =
+            fetcher.fetch_file(Order { location, pins, slot: Slot { file, target, key } }).await;
+        let archive = archive.map_err(|error| error.context(format!("cannot fetch `{label}`")))?;
+        fetcher.progress.advance();
+        Ok(artifact.package(archive))
+    }
+}
+
+fn refuse_files_as_folders(projects: &[Project]) -> Result<()> {
+    let artifacts = projects.iter().flat_map(|project| &project.lockfile.artifacts);
+    let files: BTreeSet<_> = artifacts.map(|artifact| &artifact.file).collect();
+    for file in &files {
+        let folders = file.parent().unwrap_or_default().lineage();
+        if let Some(folder) = folders.iter().find(|folder| files.contains(folder)) {
+            return Err(invalid(format!("`{folder}` cannot be a file and hold `{file}` too")));
+        }
+    }
+    Ok(())
+}

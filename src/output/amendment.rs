@@ -1,0 +1,132 @@
+//! Lets another program change a published output, and then records what it changed.
+//!
+//! Only what it touched is sealed anew, so earlier damage still shows in `verify`.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::build_config::BuildConfig;
+use super::foreign::{self, Found};
+use super::record::{FileSeal, Record, to_json};
+use super::{BUILD_CONFIG, RECORD, mode, swap};
+use crate::digest::Sha512;
+use crate::error::{IoContext, Result};
+use crate::source::InnerPath;
+
+pub struct Amendment {
+    /// Its real path.
+    pub output: PathBuf,
+    pub config: BuildConfig,
+    /// `None` unless we wrote the output, and its build configuration is still as we wrote it.
+    record: Option<Record>,
+    _lock: Option<File>,
+}
+
+/// Tells whether a file has been written or replaced.
+#[derive(PartialEq, Eq)]
+struct Stamp {
+    inode: u64,
+    size: u64,
+    changed: (i64, i64),
+}
+
+/// A folder has no stamp.
+type Stamps = BTreeMap<InnerPath, Option<Stamp>>;
+
+impl Amendment {
+    /// Holds the output against other runs. `folders` are the ones in it that can be ours.
+    pub fn open(output: &Path, folders: &[&'static str]) -> Result<Self> {
+        let lock = swap::settle(output, folders)?;
+        let mut config = BuildConfig::read_settled(output)?;
+        let output = output.canonicalize().at("find", output)?;
+        config.settle_in(&output);
+
+        let now = FileSeal::of_path(&output.join(BUILD_CONFIG))?;
+        let vouches = |record: &Record| {
+            let then = record.files.get(&InnerPath::root().child(BUILD_CONFIG));
+            then.zip(now.as_ref()).is_some_and(|(then, now)| then.has_content_of(now))
+        };
+        // A record that cannot be read vouches for nothing.
+        let record = Record::read(&output).ok().flatten().filter(vouches);
+        Ok(Self { output, config, record, _lock: lock })
+    }
+
+    pub fn is_ours(&self) -> bool {
+        self.record.is_some()
+    }
+
+    /// Whether the fetch wrote this folder.
+    pub fn has_recorded(&self, folder: &str) -> bool {
+        let folder = InnerPath::root().child(folder);
+        self.record.as_ref().is_some_and(|record| record.folders.contains(&folder))
+    }
+
+    /// Seals what `change` does in `folders`, even if it then fails.
+    pub fn make(mut self, folders: &[&str], change: impl FnOnce() -> Result<()>) -> Result<()> {
+        let mut record = self.record.take().unwrap_or_else(Record::new);
+        let config = to_json(&self.config)?;
+        self.replace(BUILD_CONFIG, &config)?;
+        let seal = FileSeal::new(Sha512::of(config), None);
+        record.files.insert(InnerPath::root().child(BUILD_CONFIG), seal);
+        self.replace(RECORD, &to_json(&record)?)?;
+
+        let before = self.stamps(folders)?;
+        let outcome = change();
+        self.reseal(&mut record, &before, &self.stamps(folders)?)?;
+        self.replace(RECORD, &to_json(&record)?)?;
+        outcome
+    }
+
+    fn stamps(&self, folders: &[&str]) -> Result<Stamps> {
+        let mut stamps = Stamps::new();
+        for folder in folders {
+            let folder = InnerPath::root().child(folder);
+            if !self.output.join(&folder).symlink_metadata().is_ok_and(|found| found.is_dir()) {
+                continue;
+            }
+            for (path, found) in foreign::walk(&self.output, &folder, |_| true)? {
+                let file = self.output.join(&path).symlink_metadata().at("read", &path)?;
+                let changed = (file.ctime(), file.ctime_nsec());
+                let stamp = Stamp { inode: file.ino(), size: file.size(), changed };
+                stamps.insert(path, (found == Found::File).then_some(stamp));
+            }
+            stamps.insert(folder, None);
+        }
+        Ok(stamps)
+    }
+
+    fn reseal(&self, record: &mut Record, before: &Stamps, after: &Stamps) -> Result<()> {
+        for path in before.keys().filter(|path| !after.contains_key(path)) {
+            record.files.remove(path);
+            record.folders.remove(path);
+        }
+        for (path, stamp) in after.iter().filter(|(path, now)| before.get(path) != Some(now)) {
+            let on_disk = self.output.join(path);
+            if stamp.is_none() {
+                record.folders.insert(path.clone());
+            } else if let Some(seal) = FileSeal::of_path(&on_disk)? {
+                record.files.insert(path.clone(), seal);
+            }
+            if !on_disk.is_symlink() {
+                fs::set_permissions(&on_disk, mode(stamp.is_none())).at("write", &on_disk)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// An output that needs no change may be read-only.
+    fn replace(&self, name: &str, text: &str) -> Result<()> {
+        let path = self.output.join(name);
+        if fs::read_to_string(&path).is_ok_and(|present| present == text) {
+            return Ok(());
+        }
+        let mut file = tempfile::NamedTempFile::new_in(&self.output).at("write", &path)?;
+        file.write_all(text.as_bytes()).at("write", &path)?;
+        file.as_file().set_permissions(mode(false)).at("write", &path)?;
+        file.persist(&path).map_err(|failure| failure.error).at("write", &path)?;
+        Ok(())
+    }
+}

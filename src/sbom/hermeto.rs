@@ -1,0 +1,44 @@
+//! The marks by which release policies know a component that Hermeto found.
+
+use super::model::{Component, Note};
+
+/// Hermeto's names, the present one first. Its marks start with the one that it ran under.
+const NAMES: [&str; 2] = ["hermeto", "cachi2"];
+/// Who signs its annotations in CycloneDX, and so in the model.
+const ANNOTATOR: &str = "Organization: red hat";
+
+impl Component {
+    /// `backend` is what Hermeto calls the package manager.
+    pub fn mark_as_hermetos(&mut self, backend: &str) {
+        self.add_property("hermeto:found_by", "hermeto");
+        let text = format!("hermeto:backend:{backend}");
+        self.notes.insert(Note { annotator: ANNOTATOR.to_owned(), timestamp: None, text });
+    }
+
+    /// The name under which Hermeto marked it.
+    pub(super) fn finder(&self) -> Option<&'static str> {
+        let is_marked_by = |tool: &&str| {
+            self.properties.iter().any(|(name, _)| name.strip_suffix(":found_by") == Some(tool))
+        };
+        NAMES.into_iter().find(is_marked_by)
+    }
+}
+
+impl Note {
+    /// In SPDX, Hermeto signs as a tool, whose name says what kind of note it is.
+    pub(super) fn spdx_annotator(&self) -> String {
+        match self.text.split_once(':') {
+            Some((tool, rest)) if self.annotator == ANNOTATOR && NAMES.contains(&tool) => {
+                let kind = if rest.starts_with("backend:") { "backend" } else { "jsonencoded" };
+                format!("Tool: {tool}:{kind}")
+            }
+            _ => self.annotator.clone(),
+        }
+    }
+
+    /// Undoes [`Self::spdx_annotator`].
+    pub(super) fn signed_as_in_the_model(self) -> Self {
+        let hermetos = Self { annotator: ANNOTATOR.to_owned(), ..self.clone() };
+        if hermetos.spdx_annotator() == self.annotator { hermetos } else { self }
+    }
+}
