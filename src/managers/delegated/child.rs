@@ -45,15 +45,20 @@ async fn relay(stream: Option<impl AsyncRead + Unpin>) -> VecDeque<String> {
     let mut last = VecDeque::new();
     let Some(stream) = stream else { return last };
     let mut lines = BufReader::new(stream).split(b'\n');
+    let mut is_message = false;
     while let Ok(Some(line)) = lines.next_segment().await {
         let line = String::from_utf8_lossy(&line).trim_end().to_owned();
-        if let Some((_, message)) = line.split_once(" WARNING ") {
-            Warning::FromHermeto.emit(message);
-        } else {
-            tracing::info!("hermeto: {line}");
-        }
         if line.starts_with("Error: ") {
             last.clear();
+            is_message = true;
+        }
+        if let Some((_, message)) = line.split_once(" WARNING ") {
+            Warning::FromHermeto.emit(message);
+        } else if is_message {
+            // Our own error repeats it.
+            tracing::debug!("hermeto: {line}");
+        } else {
+            tracing::info!("hermeto: {line}");
         }
         if last.len() == LINES_KEPT {
             last.pop_front();
