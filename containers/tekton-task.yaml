@@ -104,7 +104,7 @@ spec:
         - { name: GIT_AUTH, value: $(workspaces.git-basic-auth.path) }
         - { name: NETRC_FOLDER, value: $(workspaces.netrc.path) }
         - { name: STORE, value: $(workspaces.store.path) }
-        - { name: NODE_EXTRA_CA_CERTS, value: /mnt/trusted-ca/ca-bundle.crt }
+        - { name: TRUSTED_CA, value: /mnt/trusted-ca/ca-bundle.crt }
         - { name: SERVICE_CA, value: /mnt/service-ca/ca-bundle.crt }
       script: |
         #!/bin/sh
@@ -121,7 +121,16 @@ spec:
         for file in .git-credentials .gitconfig; do
           [ -z "$GIT_AUTH" ] || [ ! -f "$GIT_AUTH/$file" ] || install -m 600 "$GIT_AUTH/$file" "$HOME/$file"
         done
-        [ ! -f "$SERVICE_CA" ] || export YARN_HTTPS_CA_FILE_PATH="$SERVICE_CA"
+        if [ -f "$TRUSTED_CA" ] || [ -f "$SERVICE_CA" ]; then
+          # Only root could add to the system's roots, so each tool is told of a joined copy.
+          roots=$(mktemp)
+          for file in /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt "$TRUSTED_CA" "$SERVICE_CA"; do
+            [ ! -f "$file" ] || { cat "$file" && echo; } >>"$roots"
+          done
+          for name in SSL_CERT_FILE REQUESTS_CA_BUNDLE NODE_EXTRA_CA_CERTS GIT_SSL_CAINFO CARGO_HTTP_CAINFO; do
+            export "$name=$roots"
+          done
+        fi
         [ -z "$HERMETO" ] || export PREFETCH_HERMETO__PATH="$HERMETO"
         [ -z "$NETRC_FOLDER" ] || export NETRC="$NETRC_FOLDER/.netrc"
         [ "$USE_PROXY" != true ] || export PREFETCH_YARN__PROXY_URL="$PROXY_URL"

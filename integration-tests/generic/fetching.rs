@@ -140,3 +140,14 @@ fn a_file_is_checked_whether_or_not_the_server_calls_it_encoded() {
     again().fails(15, &["does not use HTTPS"]);
     assert_same_files(&project.output(), &before);
 }
+
+#[test]
+fn an_artifact_can_take_keys_from_another() {
+    let server = Registry::start();
+    let project = Project::new(CLASSIC, &server);
+    let (first, url) = (hosted(&server, "/a", "same"), server.host("/b", b"same".to_vec()));
+    let artifacts = format!("artifacts:\n- &a {first}\n- {{<<: *a, download_url: '{url}'}}");
+    project.write(LOCKFILE, format!("metadata: {{version: '1.0'}}\n{artifacts}"));
+    project.fetch_input("generic").succeeds();
+    assert_eq!(project.output()["deps/generic/b"], b"same");
+}

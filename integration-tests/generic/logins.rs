@@ -35,7 +35,8 @@ fn a_bearer_header_goes_to_its_own_origin_alone() {
         (json!({"value": "Bearer $TOKEN", "header": "PRIVATE-TOKEN"}), "private-token"),
     ] {
         let artifact = with(hosted(&server, "/a", "a"), "auth", json!({"bearer": bearer}));
-        let run = fetch(&project, &[artifact]).args(["--pass-env=TOKEN", "--no-cache"]);
+        let run =
+            fetch(&project, &[artifact]).args(["--no-cache"]).env("PREFETCH_ENV__PASS", "A, TOKEN");
         run.env("TOKEN", "t0ken").succeeds();
         assert_eq!(server.take_requests()[0].headers[header], "Bearer t0ken");
         assert!(!format!("{:?}", elsewhere.take_requests()).contains("t0ken"));

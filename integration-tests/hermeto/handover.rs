@@ -139,7 +139,7 @@ fn it_gets_only_the_configuration_that_it_knows() {
         ),
         (
             "hermeto.yaml",
-            "gomod: {proxy_url: b}\nrpm: {x: y}\nmode: permissive\nconcurrency_limit: 3",
+            "gomod: {proxy_url: 'off'}\nrpm: {x: y}\nmode: permissive\nconcurrency_limit: 3",
         ),
         (
             "named.yaml",
@@ -155,9 +155,9 @@ fn it_gets_only_the_configuration_that_it_knows() {
 
     let call = project.hermetos_call();
     assert_eq!(
-        serde_yaml::from_str::<Value>(call["config"].as_str().unwrap()).unwrap(),
+        serde_json::from_str::<Value>(call["config"].as_str().unwrap()).unwrap(),
         json!({
-            "gomod": {"proxy_url": "b", "download_max_tries": "1"},
+            "gomod": {"proxy_url": "off", "download_max_tries": "1"},
             "http": {"read_timeout": 2, "max_retries": 2},
             "runtime": {"concurrency_limit": 3, "subprocess_timeout": 120},
         })
@@ -239,13 +239,23 @@ fn a_signal_lets_it_clean_up() {
     let project = project();
     let script = r#"process.on("SIGINT", () => { fs.rmSync(`${source}/copy`); process.exit(1); });
         write(`${source}/copy`, ""); setTimeout(() => {}, 60_000)"#;
-    let child = project.hand_over("pip", script).spawn();
-    while !project.source("copy").exists() {
-        std::thread::sleep(std::time::Duration::from_millis(20));
-    }
-    kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
-    Outcome::of(child).exits(143);
+    let wait_until_copy = |is_there| {
+        let is_so = |_| {
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            project.source("copy").exists() == is_there
+        };
+        assert!((0..2000).any(is_so));
+    };
+    let stop = |signal| {
+        let child = project.hand_over("pip", script).spawn();
+        wait_until_copy(true);
+        kill_process(Pid::from_child(&child), signal).unwrap();
+        Outcome::of(child)
+    };
+    stop(Signal::TERM).exits(143);
     assert!(!project.source("copy").exists() && !project.path("output").exists());
+    stop(Signal::KILL);
+    wait_until_copy(false);
 }
 
 #[test]

@@ -65,3 +65,22 @@ fn the_step_prefetches_through_a_proxy_into_a_shared_store() {
     step(&project, &[("input", "yarn"), ("source", "."), ("config-file-content", "htpp: {a: 1}")])
         .fails(4, &["htpp"]);
 }
+
+#[test]
+fn the_step_gives_hermeto_the_clusters_ca_and_git_login_and_injects_its_files() {
+    let project = Project::new(CLASSIC, &Registry::start());
+    std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_prefetch"), project.path("bin/prefetch"))
+        .unwrap();
+    project.install_hermeto();
+    project.write(".git-credentials", "https://me:pw@example.org\n");
+    let script = "config.project_files = [{abspath: `${source}/r.txt`, template: '${output_dir}'}]";
+    let input = json!({"type": "pip", "script": script}).to_string();
+    let bindings =
+        [("input", &*input), ("source", "."), ("hermeto", "real"), ("git-basic-auth", "source")];
+    step(&project, &bindings).env("SERVICE_CA", "ca.pem").within(None, "\"$@\"").succeeds();
+
+    assert_eq!(project.read("r.txt"), "/cachi2/output");
+    assert!(project.path("home/.git-credentials").exists());
+    let roots = project.hermetos_call()["env"]["REQUESTS_CA_BUNDLE"].clone();
+    assert!(fs::read_to_string(roots.as_str().unwrap()).unwrap().contains(&AUTHORITY.pem()));
+}

@@ -54,7 +54,7 @@ fn an_images_root_stays_the_root_in_any_order_and_format() {
     let (_registry, project) = simple(CLASSIC);
     project.fetch(&["--sbom-output-type", "spdx"]).succeeds();
     let ours = project.sbom();
-    let image = spdx_document(
+    let mut image = spdx_document(
         &[
             spdx_package(IMAGE, "image"),
             spdx_package("SPDXRef-libc", "libc"),
@@ -66,6 +66,7 @@ fn an_images_root_stays_the_root_in_any_order_and_format() {
             [IMAGE, "DESCENDANT_OF", "SPDXRef-base"],
         ],
     );
+    image["packages"][0]["primaryPackagePurpose"] = json!("CONTAINER");
     let merged = merge(&project, &[&ours, &image], "spdx");
     assert_eq!(
         relationships(&merged),
@@ -87,6 +88,7 @@ fn an_images_root_stays_the_root_in_any_order_and_format() {
 
     let cyclonedx = merge(&project, &[&ours, &image], "cyclonedx");
     assert_eq!(cyclonedx["metadata"]["component"]["name"], "image");
+    assert_eq!(cyclonedx["metadata"]["component"]["type"], "container");
     assert!(!by_purl(&cyclonedx).contains_key("pkg:generic/image"));
 
     let other = json!({

@@ -45,6 +45,7 @@ impl Downloads {
         if !self.allow_host.is_empty() {
             config.allowed_hosts = self.allow_host;
         }
+        config.passed_variables.extend(self.pass_env);
         config.sandbox.required |= self.require_sandbox;
 
         let sandbox = Sandbox::probe(config.sandbox)?;
@@ -55,7 +56,7 @@ impl Downloads {
             job,
             environment: environment.clone(),
             network,
-            variables: PassedVariables::from_environment(&self.pass_env, environment),
+            variables: PassedVariables::from_environment(&config.passed_variables, environment),
             sandbox,
             git: Git { program: environment.find_program("git"), sandbox },
             store,

@@ -129,7 +129,11 @@ pub fn run(args: Args, global: &Global, environment: &Environment, shell: &Shell
 fn summarise(tally: &Tally, output: &Path, started: Instant) {
     let output = output.to_string_lossy();
     let seconds = started.elapsed().as_secs_f64();
-    let total = count(tally.archives.values().sum(), "archive", "archives");
+    let mut total = count(tally.archives.values().sum(), "archive", "archives");
+    if tally.has_hermetos_part {
+        let ours = if tally.archives.is_empty() { String::new() } else { format!(" and {total}") };
+        total = format!("what Hermeto fetched{ours}");
+    }
     let headline = format!("wrote {total} to `{output}` in {seconds:.1} s");
     let parts: Vec<_> =
         tally.archives.iter().map(|(supply, number)| format!("{number} {supply}")).collect();
@@ -137,9 +141,6 @@ fn summarise(tally: &Tally, output: &Path, started: Instant) {
         tracing::info!("{headline}");
     } else {
         tracing::info!("{headline}: {}", parts.join(", "));
-    }
-    if tally.has_hermetos_part {
-        tracing::info!("the output also holds what Hermeto fetched");
     }
     if tally.unpinned > 0 {
         tracing::info!(

@@ -38,6 +38,7 @@ pub struct Config {
     pub ca_file: Option<PathBuf>,
     pub client_cert: Option<PathBuf>,
     pub client_key: Option<PathBuf>,
+    pub passed_variables: Vec<String>,
     pub concurrency: NonZeroUsize,
     pub subprocess_timeout: Duration,
     pub sandbox: sandbox::Demand,
@@ -87,6 +88,7 @@ impl Config {
             ca_file: keys.optional("http.ca_file", path)?,
             client_cert: keys.optional("http.client_cert", path)?,
             client_key: keys.optional("http.client_key", path)?,
+            passed_variables: keys.optional("env.pass", names)?.unwrap_or_default(),
             concurrency: keys.required("runtime.concurrency_limit", "32", |text| {
                 text.parse().map_err(|_| "expected a whole number above 0".to_owned())
             })?,
@@ -191,6 +193,11 @@ fn path(value: &str) -> Result<PathBuf, String> {
 
 fn hosts(text: &str) -> Result<Vec<AllowedHost>, String> {
     text.split(',').map(str::parse).collect()
+}
+
+#[expect(clippy::unnecessary_wraps, reason = "it is a `Parser`")]
+fn names(text: &str) -> Result<Vec<String>, String> {
+    Ok(text.split(',').map(|name| name.trim().to_owned()).collect())
 }
 
 fn mirrors(text: &str) -> Result<Vec<GitMirror>, String> {

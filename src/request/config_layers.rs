@@ -45,7 +45,7 @@ const RENAMED: [(&str, &str); 5] = [
 ];
 
 /// Keys whose value is a list. In a variable, commas separate its items.
-const LISTS: [&str; 2] = ["git.mirrors", "http.allowed_hosts"];
+const LISTS: [&str; 3] = ["env.pass", "git.mirrors", "http.allowed_hosts"];
 
 pub type Layer = BTreeMap<String, Setting>;
 

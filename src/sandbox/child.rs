@@ -8,6 +8,7 @@ use std::io;
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 
 use landlock::RulesetCreated;
+use rustix::process::{Signal, set_parent_process_death_signal};
 use rustix::thread::CapabilitySet;
 use tokio::process::Command;
 
@@ -65,6 +66,14 @@ pub fn pass_channel(command: &mut Command, end: OwnedFd) {
         }
         Ok(())
     };
+    // SAFETY: `enter` neither allocates nor takes a lock.
+    unsafe { command.pre_exec(enter) };
+}
+
+/// For a child in a process group of its own, which a signal to our group would miss. Start it from
+/// the main thread: the kernel watches the thread, not the process.
+pub fn interrupt_when_we_end(command: &mut Command) {
+    let enter = || Ok(set_parent_process_death_signal(Some(Signal::INT))?);
     // SAFETY: `enter` neither allocates nor takes a lock.
     unsafe { command.pre_exec(enter) };
 }

@@ -14,7 +14,7 @@ mod child;
 mod files;
 mod rights;
 
-pub use child::pass_channel;
+pub use child::{interrupt_when_we_end, pass_channel};
 pub use rights::Rights;
 use tokio::process::Command;
 

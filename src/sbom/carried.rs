@@ -23,6 +23,12 @@ pub fn add(properties: &mut Properties, format: Format, field: &str, value: &Val
     properties.insert((format!("{}{field}", prefix(format)), value.to_string()));
 }
 
+pub fn find(properties: &Properties, format: Format, field: &str) -> Option<Value> {
+    let wanted = format!("{}{field}", prefix(format));
+    let (_, json) = properties.iter().find(|(name, _)| *name == wanted)?;
+    serde_json::from_str(json).ok()
+}
+
 /// Carries whatever a reader has not taken out of `object`.
 pub fn add_rest(properties: &mut Properties, format: Format, mut object: Object) {
     drop_empty(&mut object);

@@ -39,6 +39,21 @@ impl Node {
         node
     }
 
+    /// Applies YAML's merge keys. A map's own entries win, and then those of the first map merged.
+    pub fn merge_keys(&mut self) {
+        match self {
+            Self::List(items) => items.iter_mut().for_each(Self::merge_keys),
+            Self::Map(map) => {
+                map.values_mut().for_each(Self::merge_keys);
+                let merged = map.remove("<<").unwrap_or_default();
+                for (key, value) in merged.items().iter().flat_map(Self::entries) {
+                    map.entry(key.to_owned()).or_insert_with(|| value.clone());
+                }
+            }
+            Self::Empty | Self::Text(_) => {}
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         *self == Self::Empty
     }

@@ -9,6 +9,7 @@ use tokio::io::{AsyncBufReadExt, AsyncRead, BufReader};
 use tokio::process::{Child, Command};
 
 use crate::error::{IoContext, Kind, Result};
+use crate::sandbox;
 use crate::warning::Warning;
 
 /// Its message about a failure is at the end of its log.
@@ -21,6 +22,7 @@ struct Running(Child);
 pub async fn run(mut command: Command) -> Result<()> {
     let program = command.as_std().get_program().to_owned();
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0);
+    sandbox::interrupt_when_we_end(&mut command);
     let child = command.spawn().at("start", &program);
     let mut running = Running(child.map_err(|error| error.with_kind(Kind::MissingExecutable))?);
 

@@ -76,9 +76,8 @@ impl<'a> Hermeto<'a> {
         // It refuses an empty file.
         if !self.config.hermeto.file.is_null() {
             let file = scratch.join("config.yaml");
-            let yaml = serde_yaml::to_string(&self.config.hermeto.file)
-                .map_err(|cause| Kind::Unexpected.error("cannot write YAML").cause(cause))?;
-            fs::write(&file, yaml).at("write", &file)?;
+            // JSON is YAML with every text in quotes. Bare, `off` would be a boolean to Hermeto.
+            fs::write(&file, self.config.hermeto.file.to_string()).at("write", &file)?;
             command.arg("--config-file").arg(file);
         }
         Ok(command)

@@ -62,7 +62,8 @@ impl Lockfile {
 
     fn parse(path: Option<InnerPath>, name: &str, bytes: &[u8], limits: &Limits) -> Result<Self> {
         let document = Document::decode(name, bytes, Kind::LockfileInvalid)?;
-        let root = yaml::parse(&document, limits)?;
+        let mut root = yaml::parse(&document, limits)?;
+        root.merge_keys();
         let subject = || format!("the number of entries in `{name}`");
         limits.lockfile_entries.check(root.get("artifacts").items().len() as u64, subject)?;
         let artifacts =

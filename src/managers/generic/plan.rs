@@ -107,6 +107,7 @@ impl Project {
         let lockfile = &self.lockfile.document.name;
         let mismatch = Kind::ChecksumMismatch
             .error(format!("the file does not match its hash in `{lockfile}`, `{checksum}`"))
+            .cause(format!("it came from `{}`", artifact.url))
             .hint("find out why the server's file changed before you update the lockfile");
         let pins = vec![Pin { integrity: artifact.checksum.clone(), mismatch }];
 

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::{Value, json};
 
 use super::terms::{self, FORMAT, ORGANIZATION, PROXY, default_type};
-use crate::sbom::Heading;
 use crate::sbom::carried::{self, without_empty};
 use crate::sbom::model::{Component, License, Note, Sbom, Tool};
+use crate::sbom::{Format, Heading};
 
 pub fn write(sbom: &Sbom, heading: &Heading) -> Value {
     let (build_tools, mut packages): (Vec<_>, Vec<_>) =
@@ -88,7 +88,8 @@ fn component(component: &Component) -> Value {
     let staying = carried::restore(&component.properties, FORMAT, &mut object);
     object["properties"] = properties(&staying);
     if object["type"].is_null() {
-        object["type"] = json!(default_type(component.is_build_tool));
+        object["type"] =
+            json!(type_from_spdx(component).unwrap_or(default_type(component.is_build_tool)));
     }
     if object["licenses"].is_null() {
         object["licenses"] = match &component.license {
@@ -98,6 +99,13 @@ fn component(component: &Component) -> Value {
         };
     }
     without_empty(object)
+}
+
+/// The purposes that both formats know, and that tell a root from a package.
+fn type_from_spdx(component: &Component) -> Option<&'static str> {
+    let purpose = carried::find(&component.properties, Format::Spdx, "primaryPackagePurpose")?;
+    let is_it = |kind: &&str| purpose.as_str().is_some_and(|text| text.eq_ignore_ascii_case(kind));
+    ["application", "container", "file", "operating-system"].into_iter().find(is_it)
 }
 
 fn properties(properties: &[&(String, String)]) -> Value {
