@@ -14,6 +14,8 @@ mod git;
 mod guards;
 mod hermeto;
 mod layers;
+mod npm;
 mod output;
+mod pnpm;
 mod support;
 mod yarn;

@@ -24,7 +24,8 @@ pub enum Kind {
     LockfileMissing = 13,
     LockfileInvalid = 14,
     Download = 15,
-    Yarn = 16,
+    /// The package manager failed, or would fail, to install from the lockfile.
+    Install = 16,
     Interrupted = 130,
     Terminated = 143,
 }

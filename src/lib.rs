@@ -31,6 +31,7 @@ mod store;
 mod table;
 mod text;
 mod toolchain;
+mod tree;
 mod warning;
 mod workers;
 

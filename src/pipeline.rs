@@ -35,11 +35,8 @@ pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> 
              so local packages get no `vcs_url` in the SBOM",
         );
     }
-    let provenance = Provenance {
-        checkout: checkout.as_ref(),
-        proxy: request.network.proxy.as_ref(),
-        hermeto_markers: request.config.hermeto_markers,
-    };
+    let provenance =
+        Provenance { checkout: checkout.as_ref(), hermeto_markers: request.config.hermeto_markers };
     let sbom = inventory.describe(&provenance);
     inventory.warn_of_install_scripts();
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use crate::digest::CHUNK;
+use crate::digest::{CHUNK, Hashing, Sha512};
 
 pub struct Spool {
     backing: Backing,
@@ -82,6 +82,12 @@ impl Spool {
         let mut bytes = Vec::new();
         self.visit(range, |piece| bytes.write_all(piece))?;
         Ok(bytes)
+    }
+
+    pub fn sha512(&self, range: Range<u64>) -> io::Result<Sha512> {
+        let mut hashing = Hashing::new(io::sink());
+        self.visit(range, |piece| hashing.write_all(piece))?;
+        hashing.finish()
     }
 
     /// Up to `count` bytes from `start`.

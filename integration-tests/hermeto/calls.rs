@@ -77,6 +77,9 @@ fn older_spellings_of_the_call_work() {
             .stdout
             .starts_with("export ")
     );
-    assert_eq!(project.prefetch(&["list-backends"]).succeeds().stdout, "yarn\ngeneric\n");
+    assert_eq!(
+        project.prefetch(&["list-backends"]).succeeds().stdout,
+        "yarn\nnpm\npnpm\ngeneric\n"
+    );
     project.fetch(&[]).env("HERMETO_YARN__ENABLED", "false").fails(5, &["`yarn.enabled` is off"]);
 }

@@ -12,7 +12,7 @@ const ROWS: &[&[&str]] = &[
     &["pipeline"],
     &["export"],
     &["managers"],
-    &["toolchain"],
+    &["toolchain", "tree"],
     &["fetch"],
     &["inventory"],
     &["request"],

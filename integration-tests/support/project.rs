@@ -37,6 +37,10 @@ impl Project {
         project
     }
 
+    pub fn registry(&self) -> &Registry {
+        &self.registry
+    }
+
     /// A path in the sandbox.
     pub fn path(&self, path: &str) -> PathBuf {
         self.sandbox.path().join(path)

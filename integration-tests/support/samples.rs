@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{Package, Project, Registry, YARN_3, YARN_4};
+use super::{Member, Package, Project, Registry, YARN_3, YARN_4};
 
 /// A registry with `a`, which needs `@s/b`, and a project locked to them.
 pub fn simple(yarn: &'static str) -> (Registry, Project) {
@@ -106,5 +106,58 @@ pub fn with_binaries(yarn: &'static str) -> (Registry, Project) {
     }
     registry.publish(Package::new("tool", "1.0.0").set("optionalDependencies", optional));
     let project = Project::new(yarn, &registry).needs("tool", "1.0.0").locked();
+    (registry, project)
+}
+
+/// What npm and pnpm both take: scopes, aliases, peers, a bundle, a command, an install script,
+/// packages for other platforms, a workspace, and a `file:` folder and tarball. It is not locked.
+pub fn npm_style() -> (Registry, Project) {
+    let registry = Registry::start();
+    for (name, version) in [
+        ("@s/b", "1.0.0"),
+        ("@s/b", "2.0.0"),
+        ("Real", "1.0.0"),
+        ("peer", "1.0.0"),
+        ("dev", "1.0.0"),
+        ("of-w", "1.0.0"),
+    ] {
+        registry.publish(Package::new(name, version).set("license", json!("MIT")));
+    }
+    for (os, cpu) in [("linux", "x64"), ("linux", "arm64"), ("linux", "s390x"), ("darwin", "arm64")]
+    {
+        let binary = Package::new(&format!("{os}-{cpu}"), "1.0.0");
+        registry.publish(binary.set("os", json!([os])).set("cpu", json!([cpu])));
+    }
+    let mut command = Member::file("package/cli.js", "#!/usr/bin/env node\nconsole.log('ran')\n");
+    command.mode = 0o755;
+    let binaries =
+        json!({"linux-x64": "1", "linux-arm64": "1", "linux-s390x": "1", "darwin-arm64": "1"});
+    let a = Package::new("a", "1.0.0")
+        .needs("@s/b", "^1.0.0")
+        .set("peerDependencies", json!({"peer": "^1.0.0"}))
+        .set("optionalDependencies", binaries)
+        .set("bin", json!({"a-cli": "./cli.js"}))
+        .set("scripts", json!({"postinstall": "echo built > built.txt"}))
+        .file("sixty-four-bytes", [b'x'; 64])
+        .members([command]);
+    registry.publish(a);
+    let bundle = Package::new("bundle", "1.0.0")
+        .needs("inner", "1.0.0")
+        .set("bundleDependencies", json!(["inner"]))
+        .file("node_modules/inner/package.json", r#"{"name": "inner", "version": "1.0.0"}"#);
+    registry.publish(bundle);
+
+    let w = json!({"name": "w", "version": "1.0.0", "dependencies": {"of-w": "^1.0.0"}});
+    let project = Project::unpinned(&registry)
+        .needs("a", "^1.0.0")
+        .needs("@s/b", "^2.0.0")
+        .needs("alias", "npm:Real@^1.0.0")
+        .needs("bundle", "1.0.0")
+        .set("devDependencies", json!({"dev": "1.0.0"}))
+        .member("packages/w", &w)
+        .member("vendor/folder", &json!({"name": "folder", "version": "3.0.0"}))
+        .needs("folder", "file:vendor/folder")
+        .file("vendor/Packed.tgz", Package::new("packed", "4.0.0").needs("@s/b", "1").tarball())
+        .needs("packed", "file:vendor/Packed.tgz");
     (registry, project)
 }

@@ -39,3 +39,13 @@ pub fn property<'a>(component: &'a Value, name: &str) -> Option<&'a str> {
 pub fn edges(sbom: &Value, purl: &str) -> Value {
     sbom["dependencies"].as_array().unwrap().iter().find(|node| node["ref"] == purl).unwrap()["dependsOn"].clone()
 }
+
+impl Project {
+    /// The names of the SBOM's components that have, or lack, the property `mark`.
+    pub fn names_by_mark(&self, mark: &str, is_marked: bool) -> Vec<String> {
+        let components = by_purl(&self.sbom()).into_values();
+        let chosen =
+            components.filter(|component| property(component, mark).is_some() == is_marked);
+        chosen.map(|component| component["name"].as_str().unwrap().to_owned()).collect()
+    }
+}

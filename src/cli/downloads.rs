@@ -51,7 +51,7 @@ impl Downloads {
         let sandbox = Sandbox::probe(config.sandbox)?;
         let store =
             if self.no_cache { None } else { config.store_dir(self.cache_dir, environment) };
-        let network = OperatorNetwork::read(self.registry, &config, environment, &job.source)?;
+        let network = OperatorNetwork::read(self.registry, &config, environment, &job)?;
         Ok(Request {
             job,
             environment: environment.clone(),

@@ -45,11 +45,13 @@ pub struct Findings {
     registries: Vec<String>,
     /// If not, only downloads are at fault.
     lockfile_is_wrong: bool,
+    command: &'static str,
 }
 
 impl<EntryId: Ord> Audit<EntryId> {
-    pub fn new() -> Self {
-        Self { findings: Findings::default(), promises: BTreeMap::new() }
+    /// `command` is the one that writes the lockfile.
+    pub fn new(command: &'static str) -> Self {
+        Self { findings: Findings { command, ..Findings::default() }, promises: BTreeMap::new() }
     }
 
     /// Looks each claim up, and has `compare` judge the ones that the registry knows.
@@ -57,7 +59,7 @@ impl<EntryId: Ord> Audit<EntryId> {
         &mut self,
         fetcher: &Fetcher<'_>,
         claims: Vec<Claim<EntryId>>,
-        compare: impl Fn(&Claim<EntryId>, &Published, &mut Findings),
+        mut compare: impl FnMut(&Claim<EntryId>, &Published, &mut Findings),
     ) -> Result<()> {
         let ask = async |claim: Claim<EntryId>| {
             let answer = claim.registry.published(fetcher, &claim.ident, &claim.version).await;
@@ -205,9 +207,14 @@ impl Findings {
             if self.lockfile_is_wrong { Kind::LockfileInvalid } else { Kind::ChecksumMismatch };
         let entries = count(self.by_label.len(), "entry", "entries");
         Err(kind
-            .error(format!("hardened mode found {entries} of `{lockfile}` at odds with the registry"))
+            .error(format!(
+                "hardened mode found {entries} of `{lockfile}` at odds with the registry"
+            ))
             .items(lines)
-            .hint("find out who changed these entries; to renew one, delete it and run `yarn install`"))
+            .hint(format!(
+                "find out who changed these entries; to renew one, delete it and run `{}`",
+                self.command
+            )))
     }
 }
 

@@ -8,10 +8,8 @@ use crate::limits::Limits;
 use crate::net::Body;
 use crate::package::tarball::{Tarball, is_gzip};
 use crate::package::{Integrity, TarballHashes};
-use crate::request::Mode;
 use crate::source::InnerPath;
 use crate::spool::Spool;
-use crate::warning::Warning;
 
 /// A hash that a download must have.
 pub struct Pin {
@@ -37,26 +35,6 @@ impl Pin {
     }
 }
 
-/// Refuses the `entries` that `lockfile` does not pin, or in permissive mode warns of them. `remedy`
-/// says how to get them pinned.
-pub fn refuse_unpinned(
-    entries: Vec<String>,
-    lockfile: &str,
-    mode: Mode,
-    remedy: &str,
-) -> Result<()> {
-    if mode == Mode::Strict && !entries.is_empty() {
-        return Err(Kind::ChecksumMissing
-            .error(format!("`{lockfile}` has no checksum for these packages"))
-            .items(entries)
-            .hint(format!("{remedy}, or accept the risk with `--mode permissive`")));
-    }
-    for entry in entries {
-        Warning::ChecksumMissing.emit(format!("`{lockfile}` has no checksum for {entry}"));
-    }
-    Ok(())
-}
-
 /// A tarball that has passed its checks.
 pub struct Download {
     /// As it was published.
@@ -69,6 +47,17 @@ impl Download {
     /// `work` is a folder for what does not fit in memory.
     pub(super) fn check(body: Body, pins: &[Pin], limits: &Limits, work: &Path) -> Result<Self> {
         let (packed, hashes) = pinned_content(body, pins, work)?;
+        let tarball = Tarball::read(&packed, limits, work)?;
+        Ok(Self { packed, hashes, tarball })
+    }
+
+    /// Checks a tarball that lies in the source, as if it had been downloaded.
+    pub fn of_file(file: &Path, pins: &[Pin], limits: &Limits, work: &Path) -> Result<Self> {
+        let packed = Spool::open(file).at("read", file)?;
+        let hashes = TarballHashes::of(packed.reader()).at("read", file)?;
+        if let Some(pin) = broken_pin(pins, &packed, &hashes).at("read", file)? {
+            return Err(pin.mismatch.clone());
+        }
         let tarball = Tarball::read(&packed, limits, work)?;
         Ok(Self { packed, hashes, tarball })
     }

@@ -16,6 +16,7 @@ use crate::inventory::{Archive, Supply};
 use crate::limits::Limits;
 use crate::net::{self, Client, Expect};
 use crate::package::About;
+use crate::package::tarball::Tarball;
 use crate::request::Request;
 use crate::source::Source;
 use crate::spool::Spool;
@@ -47,6 +48,8 @@ pub enum Outcome<Reason> {
     Ready(Box<Archive>),
     Declined(Reason),
 }
+
+pub type Opener = Arc<dyn Fn(&Tarball) -> Result<()> + Send + Sync>;
 
 pub struct Fetcher<'a> {
     pub progress: &'a dyn Progress,
@@ -101,6 +104,26 @@ impl<'a> Fetcher<'a> {
             Ok(Conversion::<Infallible>::Made(download.hashes.sha512))
         };
         let Outcome::Ready(archive) = self.fetch_converted(order, save).await?;
+        Ok(*archive)
+    }
+
+    /// The tarball as it is, after `open` has seen its content on a worker.
+    pub async fn fetch_and_open(&self, order: Order, open: Opener) -> Result<Archive> {
+        let file = order.slot.file.clone();
+        let open_download = open.clone();
+        let save_and_open = move |download: Download| {
+            download.packed.save(&file).at("write", &file)?;
+            open_download(&download.tarball)?;
+            Ok(Conversion::<Infallible>::Made(download.hashes.sha512))
+        };
+        let Outcome::Ready(archive) = self.fetch_converted(order, save_and_open).await?;
+        if archive.supply == Supply::Store {
+            let file = archive.file.clone();
+            let limits = self.limits;
+            let work = self.work.clone();
+            let open_restored = move || open(&Tarball::open(&file, &limits, &work)?);
+            self.workers.run(Lane::Small, open_restored).await?;
+        }
         Ok(*archive)
     }
 

@@ -14,12 +14,16 @@ mod download;
 mod fetcher;
 pub mod git;
 mod location;
+mod npmrc;
 mod registry;
 mod slot;
+mod verdicts;
 
 pub use audit::{Audit, Claim, Findings};
-pub use download::{Download, Pin, refuse_unpinned};
-pub use fetcher::{Conversion, Fetcher, Order, Outcome, Progress};
+pub use download::{Download, Pin};
+pub use fetcher::{Conversion, Fetcher, Opener, Order, Outcome, Progress};
 pub use location::Location;
+pub use npmrc::Npmrc;
 pub use registry::{Published, Registry};
 pub use slot::Slot;
+pub use verdicts::{stale_lockfile, warn_of_lacking};

@@ -12,7 +12,7 @@ use url::Url;
 use super::fetcher::Fetcher;
 use super::location::Location;
 use crate::error::{Error, Kind, Result};
-use crate::net::{Body, Credential, Expect, Get, ProjectRules, RegistryUrl};
+use crate::net::{Body, Credential, Expect, Get, HostGlob, ProjectRules, RegistryUrl};
 use crate::package::tarball::is_gzip;
 use crate::package::{Algorithm, Ident, Integrity, Manifest, Version};
 
@@ -65,6 +65,14 @@ struct Packument<'a> {
 }
 
 impl Registry {
+    /// One that no repository has a say in. Whoever configured npm is the operator, so it may be
+    /// plain HTTP like theirs.
+    pub fn operators(url: RegistryUrl) -> Self {
+        let plain_http = Vec::from_iter(url.as_url().host_str().and_then(HostGlob::parse));
+        let rules = Arc::new(ProjectRules { plain_http, ..ProjectRules::default() });
+        Self { url, credentials: Vec::new(), rules }
+    }
+
     pub fn locate(&self, urls: Vec<Url>) -> Location {
         Location {
             urls,

@@ -8,11 +8,15 @@ use crate::output::build_config::BuildConfig;
 impl Inventory {
     /// The archives are moved, not copied.
     pub fn deliver(&self, draft: &mut Draft) -> Result<()> {
+        for folder in &self.ready_folders {
+            let files = std::mem::take(&mut *folder.files());
+            draft.adopt_folder(&folder.target, &folder.root, files)?;
+        }
         for folder in &self.folders {
             draft.add_folder(folder)?;
         }
         for listing in &self.listings {
-            for (package, archive) in listing.archives() {
+            for (package, archive) in listing.archives().filter(|_| !listing.is_unpacked) {
                 draft.adopt(
                     archive.target.clone(),
                     &archive.file,

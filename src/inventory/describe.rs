@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Inventory, Listing, Origin, Package, Patch, Tool};
-use crate::net::{RegistryUrl, publishable};
+use crate::net::publishable;
 use crate::sbom::purl::{self, Purl};
 use crate::sbom::{self, Component, License, Sbom};
 use crate::source::git::Checkout;
@@ -13,8 +13,6 @@ const NOT_PINNED: &str = "prefetch:not_pinned";
 /// What the SBOM says that no package manager knows.
 pub struct Provenance<'a> {
     pub checkout: Option<&'a Checkout>,
-    /// The proxy that stood in for the default registry.
-    pub proxy: Option<&'a RegistryUrl>,
     pub hermeto_markers: bool,
 }
 
@@ -47,7 +45,10 @@ fn add_listing(listing: &Listing, provenance: &Provenance<'_>, sbom: &mut Sbom) 
     }
     for (id, package) in listing.packages.rows() {
         let base = &listing.packages[listing.base(id)];
-        let mut component = component(base, purls[&id].clone(), provenance);
+        let mut component = component(base, purls[&id].clone(), listing);
+        for patch in &package.patches {
+            add_patch(patch, provenance, &mut component);
+        }
         if let Origin::Derived { patches, .. } = &package.origin {
             for patch in patches {
                 add_patch(patch, provenance, &mut component);
@@ -111,7 +112,7 @@ fn package_url(package: &Package, provenance: &Provenance<'_>) -> String {
     purl.to_string()
 }
 
-fn component(package: &Package, purl: String, provenance: &Provenance<'_>) -> Component {
+fn component(package: &Package, purl: String, listing: &Listing) -> Component {
     let mut component = Component {
         id: purl,
         name: package.name.clone(),
@@ -130,7 +131,7 @@ fn component(package: &Package, purl: String, provenance: &Provenance<'_>) -> Co
     if matches!(package.origin, Origin::File(_)) {
         component.set_type_to_file();
     }
-    if let Some(proxy) = provenance.proxy
+    if let Some(proxy) = &listing.proxy
         && matches!(package.origin, Origin::Registry)
     {
         component.proxies.insert(publishable(proxy.as_url()));

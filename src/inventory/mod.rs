@@ -7,15 +7,18 @@ mod describe;
 mod hermetos_part;
 mod install_scripts;
 mod package;
+mod ready_folder;
 mod tally;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 pub use self::describe::Provenance;
 pub use self::hermetos_part::HermetosPart;
 pub use self::package::{
     Archive, Listing, Origin, Package, PackageId, Patch, Qualifiers, SealedLockfile, Supply,
 };
+pub use self::ready_folder::{NewFile, ReadyFolder};
 pub use self::tally::Tally;
 pub use crate::output::record::LockfileSeal;
 
@@ -33,7 +36,10 @@ pub struct Inventory {
     pub folders: BTreeSet<InnerPath>,
     /// The output's files that are not a package's archive.
     pub files: Vec<LooseFile>,
+    pub ready_folders: Vec<Arc<ReadyFolder>>,
     pub tools: Vec<Tool>,
+    /// By tool, the release that serves a project that pins none.
+    pub fallbacks: BTreeMap<&'static str, Version>,
     /// What the build must set. See [`in_output`] for a path.
     pub variables: BTreeMap<String, String>,
     pub hermetos_part: Option<HermetosPart>,
@@ -58,11 +64,17 @@ pub struct Tool {
 }
 
 impl Inventory {
+    pub fn set(&mut self, variable: &str, value: &str) {
+        self.variables.insert(variable.to_owned(), value.to_owned());
+    }
+
     pub fn merge(&mut self, other: Self) -> Result<()> {
         self.listings.extend(other.listings);
         self.folders.extend(other.folders);
         self.files.extend(other.files);
+        self.ready_folders.extend(other.ready_folders);
         self.tools.extend(other.tools);
+        self.fallbacks.extend(other.fallbacks);
         self.hermetos_part = self.hermetos_part.take().or(other.hermetos_part);
         for (name, value) in other.variables {
             if let Some(earlier) = self.variables.get(&name).filter(|earlier| **earlier != value) {

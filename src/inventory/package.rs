@@ -21,6 +21,12 @@ pub struct Listing {
     /// `None` for one outside the source.
     pub lockfile: Option<SealedLockfile>,
     pub packages: Table<Package>,
+    /// The proxy that stood in for the default registry.
+    pub proxy: Option<RegistryUrl>,
+    /// Its archives do not go into the output as they are, but only as part of a [`ReadyFolder`].
+    ///
+    /// [`ReadyFolder`]: super::ReadyFolder
+    pub is_unpacked: bool,
 }
 
 pub struct SealedLockfile {
@@ -44,6 +50,8 @@ pub struct Package {
     pub properties: Vec<(&'static str, String)>,
     /// Qualifiers for its package URL, in place of those that `origin` would give.
     pub qualifiers: Option<Qualifiers>,
+    /// Those that are applied to it in place. Yarn's make a package of their own: see `Derived`.
+    pub patches: Vec<Patch>,
     pub archive: Option<Archive>,
     pub dependencies: Vec<Edge<PackageId>>,
 }
@@ -101,6 +109,7 @@ pub enum Supply {
     Downloaded,
     Store,
     Git,
+    Source,
     Patched,
     /// With the name of the package manager.
     MadeBy(&'static str),
@@ -120,6 +129,7 @@ impl Package {
             not_fetched: false,
             properties: Vec::new(),
             qualifiers: None,
+            patches: Vec::new(),
             archive: None,
             dependencies: Vec::new(),
         }
@@ -127,6 +137,14 @@ impl Package {
 }
 
 impl Listing {
+    pub fn new(
+        backend: &'static str,
+        lockfile: Option<SealedLockfile>,
+        packages: Table<Package>,
+    ) -> Self {
+        Self { backend, lockfile, packages, proxy: None, is_unpacked: false }
+    }
+
     /// The package that `id` is derived from, through any number of steps; or else `id` itself.
     pub fn base(&self, mut id: PackageId) -> PackageId {
         while let Origin::Derived { base, .. } = self.packages[id].origin {
@@ -146,6 +164,7 @@ impl fmt::Display for Supply {
             Self::Downloaded => f.write_str("downloaded"),
             Self::Store => f.write_str("from the store"),
             Self::Git => f.write_str("from git"),
+            Self::Source => f.write_str("from the source"),
             Self::Patched => f.write_str("patched"),
             Self::MadeBy(manager) => write!(f, "made by {manager}"),
         }

@@ -26,6 +26,11 @@ pub trait Manager {
     /// alone.
     fn output_folders(&self) -> &'static [&'static str];
 
+    /// The files by which a JavaScript project shows that it is this manager's.
+    fn lockfile_names(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// The seal that a fetch would now give this lockfile, for `verify --source`.
     fn seal(&self, source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal>;
 

@@ -3,19 +3,23 @@
 mod contract;
 pub mod delegated;
 mod generic;
+mod npm;
+mod pnpm;
 pub mod yarn;
 
 use self::contract::{Manager, Plan};
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::fetch::Fetcher;
 use crate::inventory::{Inventory, LockfileSeal};
 use crate::request::Request;
 use crate::request::input::{InputType, ProjectInput};
 use crate::source::{InnerPath, Source};
+use crate::toolchain;
 
 /// In the order in which they fetch. Hermeto comes first because it copies the source, and the
 /// output may lie in there.
-const ALL: &[&dyn Manager] = &[&delegated::Delegated, &yarn::Yarn, &generic::Generic];
+const ALL: &[&dyn Manager] =
+    &[&delegated::Delegated, &yarn::Yarn, &npm::Npm, &pnpm::Pnpm, &generic::Generic];
 
 pub fn input_types() -> Vec<InputType> {
     ALL.iter().flat_map(|manager| manager.input_types()).copied().collect()
@@ -51,10 +55,39 @@ pub async fn read_and_vet<'a>(
         let mut projects = Vec::from_iter(&request.job.projects);
         projects.retain(|project| manager.takes(project.manager));
         if !projects.is_empty() {
-            plans.push(manager.read_and_vet(source, projects, request).await?);
+            let plan = manager.read_and_vet(source, projects.clone(), request).await;
+            plans.push(
+                plan.map_err(|error| name_the_right_type(error, *manager, &projects, source))?,
+            );
         }
     }
     Ok(plans)
+}
+
+/// If a project has only another package manager's lockfile, that explains `error` best.
+fn name_the_right_type(
+    error: Error,
+    asked: &dyn Manager,
+    projects: &[&ProjectInput],
+    source: &Source,
+) -> Error {
+    if asked.lockfile_names().is_empty()
+        || !matches!(error.kind(), Kind::LockfileMissing | Kind::Rejected)
+    {
+        return error;
+    }
+    for folder in projects.iter().filter_map(|project| project.confined_path(source).ok()) {
+        let lockfile_of = |manager: &dyn Manager| {
+            let mut paths = manager.lockfile_names().iter().map(|name| folder.child(name));
+            Some((paths.find(|path| source.has(path))?, manager.input_types().first()?.name))
+        };
+        if lockfile_of(asked).is_none()
+            && let Some((path, input_type)) = ALL.iter().find_map(|other| lockfile_of(*other))
+        {
+            return error.hint(format!("there is a `{path}`, so ask for the type `{input_type}`"));
+        }
+    }
+    error
 }
 
 pub async fn fetch(plans: &[Box<dyn Plan + '_>], fetcher: &Fetcher<'_>) -> Result<Inventory> {
@@ -62,6 +95,7 @@ pub async fn fetch(plans: &[Box<dyn Plan + '_>], fetcher: &Fetcher<'_>) -> Resul
     for plan in plans {
         inventory.merge(plan.fetch(fetcher).await?)?;
     }
+    toolchain::complete_home(&mut inventory);
     Ok(inventory)
 }
 

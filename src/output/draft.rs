@@ -1,5 +1,6 @@
 //! The next output, put together beside the present one, which it replaces only when complete.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -83,6 +84,33 @@ impl Draft {
         self.place(path, seal, false, |target| fs::rename(file, target))
     }
 
+    /// Moves in a whole folder from [`Self::work`]. `files` are all that it holds, by their paths
+    /// in it, and have their modes already.
+    pub fn adopt_folder(
+        &mut self,
+        path: &InnerPath,
+        folder: &Path,
+        files: BTreeMap<InnerPath, FileSeal>,
+    ) -> Result<()> {
+        self.refuse_outside_parts(path)?;
+        self.add_folder(&path.parent().unwrap_or_default())?;
+        fs::rename(folder, self.new_root().join(path)).at("write", path)?;
+
+        let mut parents = BTreeSet::from([InnerPath::root()]);
+        for (file, seal) in files {
+            parents.extend(file.parent());
+            self.record.files.insert(path.child(file.as_str()), seal);
+        }
+        for inner in parents.iter().flat_map(InnerPath::lineage) {
+            let folder = path.child(inner.as_str());
+            let on_disk = self.new_root().join(&folder);
+            if self.record.folders.insert(folder) {
+                fs::set_permissions(&on_disk, mode(true)).at("write", &on_disk)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Moves in all that another program wrote in `root`, a folder in [`Self::work`].
     pub fn adopt_tree(&mut self, root: &Path) -> Result<()> {
         scratch::make_writable(root);
@@ -105,6 +133,15 @@ impl Draft {
         Ok(())
     }
 
+    fn refuse_outside_parts(&self, path: &InnerPath) -> Result<()> {
+        if self.is_in_a_part(path) {
+            return Ok(());
+        }
+        Err(Kind::Unexpected
+            .error(format!("`{path}` is in no part of the output"))
+            .hint("fetch that type into an output of its own"))
+    }
+
     /// Only the parts are published, so anything else would vanish with the draft.
     fn is_in_a_part(&self, path: &InnerPath) -> bool {
         path.lineage().iter().any(|above| self.parts.contains(&above.as_str()))
@@ -122,11 +159,7 @@ impl Draft {
         executable: bool,
         create: impl FnOnce(&Path) -> std::io::Result<()>,
     ) -> Result<()> {
-        if !self.is_in_a_part(&path) {
-            return Err(Kind::Unexpected
-                .error(format!("`{path}` is in no part of the output"))
-                .hint("fetch that type into an output of its own"));
-        }
+        self.refuse_outside_parts(&path)?;
         match self.record.files.get(&path) {
             // Packages may share a file, and the first of them has already moved it here.
             Some(other) if other.has_content_of(&seal) => return Ok(()),

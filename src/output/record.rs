@@ -34,15 +34,18 @@ pub struct FileSeal {
 }
 
 impl FileSeal {
-    pub(super) fn new(sha512: Sha512, package: Option<&str>) -> Self {
+    pub fn new(sha512: Sha512, package: Option<&str>) -> Self {
         Self { sha512, package: package.map(mask_logins), is_symlink: false }
+    }
+
+    pub fn of_link(target: impl AsRef<[u8]>) -> Self {
+        Self { is_symlink: true, ..Self::new(Sha512::of(target), None) }
     }
 
     /// Of what is at `path` now; `None` if that is neither a file nor a symlink.
     pub(super) fn of_path(path: &Path) -> Result<Option<Self>> {
         if let Ok(target) = std::fs::read_link(path) {
-            let sha512 = Sha512::of(target.as_os_str().as_encoded_bytes());
-            return Ok(Some(Self { is_symlink: true, ..Self::new(sha512, None) }));
+            return Ok(Some(Self::of_link(target.as_os_str().as_encoded_bytes())));
         }
         if !path.is_file() {
             return Ok(None);

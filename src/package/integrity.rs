@@ -95,6 +95,23 @@ impl Integrity {
         Self::single(algorithm, hex::decode(text).ok()?)
     }
 
+    /// `sha512.<hex>`, as in `packageManager`.
+    pub fn of_pin(text: &str) -> Option<Self> {
+        let (algorithm, hex) = text.split_once('.')?;
+        Self::from_hex(Algorithm::parse(algorithm)?, hex)
+    }
+
+    /// Without the other hashes, for a cache that files content under one.
+    pub fn first_only(mut self) -> Self {
+        self.digests.truncate(1);
+        self
+    }
+
+    /// Of the first hash.
+    pub fn hex(&self) -> String {
+        self.digests.first().map(hex::encode).unwrap_or_default()
+    }
+
     fn single(algorithm: Algorithm, digest: Vec<u8>) -> Option<Self> {
         (digest.len() == algorithm.length()).then(|| Self { algorithm, digests: vec![digest] })
     }
@@ -115,8 +132,7 @@ impl Integrity {
 
     /// `sha512:<hex>`, as a purl spells it.
     pub fn qualifier(&self) -> String {
-        let digest = self.digests.first().map(hex::encode).unwrap_or_default();
-        format!("{}:{digest}", self.algorithm.name())
+        format!("{}:{}", self.algorithm.name(), self.hex())
     }
 }
 

@@ -84,6 +84,31 @@ impl Manifest {
         entries.filter_map(|(key, value)| Some((key.clone(), value.as_str()?.to_owned()))).collect()
     }
 
+    /// A list of texts, or one alone.
+    pub fn texts(&self, name: &str) -> Vec<String> {
+        let field = &self.fields[name];
+        let items = field.as_array().map_or(std::slice::from_ref(field), Vec::as_slice);
+        items.iter().filter_map(Value::as_str).map(str::to_owned).collect()
+    }
+
+    /// In an override, `$name` stands for this manifest's range for that dependency.
+    pub fn dereference(&self, range: &str) -> String {
+        let mut fields = Self::DEPENDENCY_FIELDS.into_iter().chain(["peerDependencies"]);
+        let own = |name: &str| fields.find_map(|field| self.fields[field][name].as_str());
+        range.strip_prefix('$').and_then(own).unwrap_or(range).to_owned()
+    }
+
+    pub fn is_optional_peer(&self, name: &str) -> bool {
+        self.fields["peerDependenciesMeta"][name]["optional"] == true
+    }
+
+    /// Whether its own tarball holds the dependency `name`.
+    pub fn bundles(&self, name: &str) -> bool {
+        ["bundleDependencies", "bundledDependencies"].into_iter().any(|field| {
+            self.fields[field] == true || self.texts(field).iter().any(|listed| listed == name)
+        })
+    }
+
     /// The entries of the object `name`, in the order of the file.
     pub fn entries_as_written(&self, name: &str) -> Vec<(String, &Value)> {
         let mut entries = Vec::new();

@@ -139,6 +139,27 @@ impl Conditions {
         text.split('&').map(group).collect::<Option<_>>().map(Self)
     }
 
+    /// From a manifest's `os`, `cpu` and `libc`, as npm and pnpm read them: one of the plain values
+    /// must match, and none of those with a `!`. `None` if every platform fits.
+    pub fn of_lists(list: impl Fn(&str) -> Vec<String>) -> Option<Self> {
+        let mut groups = Vec::new();
+        for axis in Axis::ALL {
+            let mut alternatives = Vec::new();
+            for value in list(axis.name()).into_iter().filter(|value| value != "any") {
+                match value.strip_prefix('!') {
+                    Some(value) => {
+                        groups.push(vec![Test { axis, value: value.to_owned(), negated: true }]);
+                    }
+                    None => alternatives.push(Test { axis, value, negated: false }),
+                }
+            }
+            if !alternatives.is_empty() {
+                groups.push(alternatives);
+            }
+        }
+        (!groups.is_empty()).then_some(Self(groups))
+    }
+
     pub fn fit_any(&self, platforms: &[Platform]) -> bool {
         platforms.iter().any(|platform| self.fit(platform))
     }

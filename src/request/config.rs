@@ -11,9 +11,11 @@ use super::config_layers::{self, Layers, Setting};
 use super::environment::Environment;
 use super::git_mirror::GitMirror;
 use super::hermeto::{self, HermetoSettings};
+use super::npm_registries::NPM_LIKE;
+use super::registry_keys::RegistryKeys;
 use crate::error::{Kind, Result};
 use crate::limits::Limits;
-use crate::net::{AllowedHost, RegistryUrl, Timing};
+use crate::net::{AllowedHost, Timing};
 use crate::sandbox;
 use crate::secret::Secret;
 
@@ -28,9 +30,9 @@ pub enum Mode {
 pub struct Config {
     pub mode: Mode,
     pub berry_enabled: bool,
-    pub registry: Option<RegistryUrl>,
-    pub proxy_url: Option<RegistryUrl>,
-    pub proxy_login: Option<(String, Secret)>,
+    pub yarn: RegistryKeys,
+    /// By input type. A fault in one matters only to a fetch of that type.
+    pub npm_like: BTreeMap<&'static str, Result<RegistryKeys>>,
     pub git_enabled: bool,
     pub git_mirrors: Vec<GitMirror>,
     pub timing: Timing,
@@ -47,7 +49,7 @@ pub struct Config {
     pub cache_dir: Option<PathBuf>,
     pub limits: Limits,
     /// Every key with the value in force, for `prefetch config`.
-    pub effective: BTreeMap<&'static str, String>,
+    pub effective: BTreeMap<String, String>,
 }
 
 impl Config {
@@ -64,18 +66,13 @@ impl Config {
         for limit in limits.all_mut() {
             limit.value = keys.required(limit.key, &limit.value.to_string(), whole_number)?;
         }
-        let login = keys.optional("yarn.proxy_login", text)?;
-        let password = keys.optional("yarn.proxy_password", |text| Ok(Secret::new(text)))?;
-        if password.is_some() {
-            keys.effective.insert("yarn.proxy_password", "***".to_owned());
-        }
+        let npm_like = NPM_LIKE.map(|section| (section, keys.whole_section(section))).into();
         let markers_by_default = environment.is_called_hermeto().to_string();
-        let config = Self {
+        Ok(Self {
             mode: keys.required("mode", "strict", mode)?,
             berry_enabled: keys.required("yarn.enabled", "true", boolean)?,
-            registry: keys.optional("yarn.registry", str::parse)?,
-            proxy_url: keys.optional("yarn.proxy_url", str::parse)?,
-            proxy_login: login.clone().zip(password.clone()),
+            yarn: keys.registry_keys("yarn")?,
+            npm_like,
             git_enabled: keys.required("git.enabled", "true", boolean)?,
             git_mirrors: keys.optional("git.mirrors", mirrors)?.unwrap_or_default(),
             timing: Timing {
@@ -105,25 +102,19 @@ impl Config {
             cache_dir: keys.optional("cache.dir", path)?,
             limits,
             effective: keys.finish()?,
-        };
-        if login.is_some() != password.is_some() {
-            return Err(Kind::InvalidInput
-                .error("only one of `yarn.proxy_login` and `yarn.proxy_password` is set")
-                .hint("set both or neither"));
-        }
-        Ok(config)
+        })
     }
 
     pub fn set_mode(&mut self, mode: Mode) {
         self.mode = mode;
         if let Some(value) = mode.to_possible_value() {
-            self.effective.insert("mode", value.get_name().to_owned());
+            self.effective.insert("mode".to_owned(), value.get_name().to_owned());
         }
     }
 
     pub fn set_hermeto(&mut self, program: &Path) {
         self.hermeto.path = Some(program.to_owned());
-        self.effective.insert("hermeto.path", program.display().to_string());
+        self.effective.insert("hermeto.path".to_owned(), program.display().to_string());
     }
 
     /// `None` for a user who has no home.
@@ -136,18 +127,18 @@ impl Config {
 /// Hands out each given setting once, so that what is left over is unknown.
 struct Keys {
     given: BTreeMap<String, Setting>,
-    effective: BTreeMap<&'static str, String>,
+    effective: BTreeMap<String, String>,
 }
 
 type Parser<T> = fn(&str) -> Result<T, String>;
 
 impl Keys {
-    fn optional<T>(&mut self, key: &'static str, parse: Parser<T>) -> Result<Option<T>> {
+    fn optional<T>(&mut self, key: &str, parse: Parser<T>) -> Result<Option<T>> {
         let Some(Setting { value, origin }) = self.given.remove(key) else {
-            self.effective.insert(key, String::new());
+            self.effective.insert(key.to_owned(), String::new());
             return Ok(None);
         };
-        self.effective.insert(key, value.clone());
+        self.effective.insert(key.to_owned(), value.clone());
         if value.is_empty() {
             return Ok(None);
         }
@@ -159,15 +150,48 @@ impl Keys {
         })
     }
 
-    fn required<T>(&mut self, key: &'static str, default: &str, parse: Parser<T>) -> Result<T> {
+    fn required<T>(&mut self, key: &str, default: &str, parse: Parser<T>) -> Result<T> {
         if let Some(value) = self.optional(key, parse)? {
             return Ok(value);
         }
-        self.effective.insert(key, default.to_owned());
+        self.effective.insert(key.to_owned(), default.to_owned());
         parse(default).map_err(|cause| Kind::Unexpected.error(cause))
     }
 
-    fn finish(self) -> Result<BTreeMap<&'static str, String>> {
+    fn registry_keys(&mut self, section: &'static str) -> Result<RegistryKeys> {
+        let key = |name: &str| format!("{section}.{name}");
+        let login = self.optional(&key("proxy_login"), text)?;
+        let password = self.optional(&key("proxy_password"), |text| Ok(Secret::new(text)))?;
+        if password.is_some() {
+            self.effective.insert(key("proxy_password"), "***".to_owned());
+        }
+        if login.is_some() != password.is_some() {
+            return Err(Kind::InvalidInput
+                .error(format!(
+                    "only one of `{section}.proxy_login` and `{section}.proxy_password` is set"
+                ))
+                .hint("set both or neither"));
+        }
+        Ok(RegistryKeys {
+            section,
+            registry: self.optional(&key("registry"), str::parse)?,
+            proxy_url: self.optional(&key("proxy_url"), str::parse)?,
+            proxy_login: login.zip(password),
+        })
+    }
+
+    /// Takes every key of the section, so that an unknown one is this section's fault alone.
+    fn whole_section(&mut self, section: &'static str) -> Result<RegistryKeys> {
+        let is_in_it = |key: &String, _: &mut Setting| key.split('.').next() == Some(section);
+        let given = self.given.extract_if(.., is_in_it).collect();
+        let mut own = Self { given, effective: BTreeMap::new() };
+        let keys = own.registry_keys(section)?;
+        self.effective.extend(own.effective.clone());
+        own.finish()?;
+        Ok(keys)
+    }
+
+    fn finish(self) -> Result<BTreeMap<String, String>> {
         let Some((key, Setting { origin, .. })) = self.given.first_key_value() else {
             return Ok(self.effective);
         };

@@ -17,7 +17,7 @@ pub struct Setting {
 }
 
 /// The sections that we share with Hermeto. A `HERMETO_*` variable outside them is not for us.
-const SHARED_SECTIONS: [&str; 3] = ["yarn", "http", "runtime"];
+const SHARED_SECTIONS: [&str; 5] = ["yarn", "npm", "pnpm", "http", "runtime"];
 
 /// Hermeto's settings for other ecosystems, alone or followed by `_`.
 const FOREIGN: [&str; 13] = [
@@ -171,7 +171,8 @@ pub(super) fn key_of_variable(name: &str, prefix: &str) -> Option<String> {
 
 fn is_foreign(section: &str) -> bool {
     let mut endings = FOREIGN.iter().filter_map(|name| section.strip_prefix(name));
-    endings.any(|ending| ending.is_empty() || ending.starts_with('_'))
+    !SHARED_SECTIONS.contains(&section)
+        && endings.any(|ending| ending.is_empty() || ending.starts_with('_'))
 }
 
 fn with_current_names(mut layer: Layer) -> Layer {

@@ -1,4 +1,4 @@
-//! The logins that the operator's own npm and Yarn have saved. Nothing else in those files applies.
+//! The logins that the operator's own npm and Yarn have saved.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -21,17 +21,9 @@ struct Reader<'a> {
 
 /// `named` are the registries that the operator named for this run.
 pub fn read(environment: &Environment, source: &Path, named: &[&RegistryUrl]) -> Logins {
-    let mut variables = Vec::new();
-    for (name, value) in environment.all() {
-        variables.push((name.to_string_lossy().into_owned(), value.to_string_lossy().into_owned()));
-    }
-    let variables = variables.into_iter().collect();
+    let variables = PassedVariables::all_of(environment);
     let mut reader = Reader { variables, named, logins: Logins::default() };
-
-    // As in npm, the variable replaces the file in the home folder.
-    let userconfig = environment.get_in_any_case("NPM_CONFIG_USERCONFIG").map(PathBuf::from);
-    let userconfig = userconfig.filter(|path| !touches(path, source));
-    if let Some(path) = userconfig.or_else(|| environment.in_home(".npmrc")) {
+    if let Some(path) = npmrc_path(environment, source) {
         read_file(&path, source, |document| {
             reader.npmrc(document);
             Ok(())
@@ -41,6 +33,12 @@ pub fn read(environment: &Environment, source: &Path, named: &[&RegistryUrl]) ->
         read_file(&path, source, |document| reader.yarnrc(document));
     }
     reader.logins
+}
+
+pub(super) fn npmrc_path(environment: &Environment, source: &Path) -> Option<PathBuf> {
+    // As in npm, the variable replaces the file in the home folder.
+    let userconfig = environment.get_in_any_case("NPM_CONFIG_USERCONFIG").map(PathBuf::from);
+    userconfig.filter(|path| !touches(path, source)).or_else(|| environment.in_home(".npmrc"))
 }
 
 fn read_file(path: &Path, source: &Path, parse: impl FnOnce(&Document) -> Result<()>) {
@@ -62,7 +60,7 @@ fn read_file(path: &Path, source: &Path, parse: impl FnOnce(&Document) -> Result
 }
 
 /// Whether `path`, or any symlink on the way to it, lies in `source`.
-fn touches(path: &Path, source: &Path) -> bool {
+pub(super) fn touches(path: &Path, source: &Path) -> bool {
     const MOST_SYMLINKS: usize = 40;
     let (Ok(source), Ok(path)) = (source.canonicalize(), std::path::absolute(path)) else {
         return true;
@@ -85,8 +83,7 @@ fn touches(path: &Path, source: &Path) -> bool {
 impl Reader<'_> {
     /// `None` if it is empty, or needs a variable that is not set.
     fn expand(&self, raw: &str) -> Option<String> {
-        // npm writes `${NAME?}` for a variable that may be unset.
-        self.variables.expand(&raw.replace("?}", "-}")).ok().filter(|text| !text.is_empty())
+        self.variables.expand_as_npm(raw).ok().filter(|text| !text.is_empty())
     }
 
     fn npmrc(&mut self, document: &Document) {

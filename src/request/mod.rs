@@ -8,6 +8,8 @@ pub mod hermeto;
 mod home_logins;
 pub mod input;
 pub mod network;
+pub mod npm_registries;
+mod registry_keys;
 pub mod variables;
 
 use std::path::PathBuf;

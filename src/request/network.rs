@@ -1,10 +1,12 @@
 //! The operator's registry, credentials, proxies and certificates.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::config::Config;
 use super::environment::Environment;
-use super::home_logins;
+use super::npm_registries::NpmRegistries;
+use super::{Job, home_logins};
 use crate::error::{IoContext, Kind, Result};
 use crate::net::{
     Credential, HostGlob, Keyring, Login, Operator, Pem, Proxies, ProxyVariables, RegistryUrl,
@@ -24,6 +26,8 @@ pub struct OperatorNetwork {
     pub proxy: Option<RegistryUrl>,
     /// The operator's token, if they named no registry: then it is for Yarn's default one.
     pub default_login: Option<Login>,
+    /// By input type, for those that the job has.
+    npm_like: BTreeMap<&'static str, NpmRegistries>,
     pub access: Operator,
 }
 
@@ -33,21 +37,17 @@ impl OperatorNetwork {
         flag: Option<RegistryUrl>,
         config: &Config,
         environment: &Environment,
-        source: &Path,
+        job: &Job,
     ) -> Result<Self> {
         let mut credentials = Vec::new();
+        let npm_like = npm_like(flag.as_ref(), config, environment, job, &mut credentials)?;
         let for_berry = registry_in("YARN_NPM_REGISTRY_SERVER", environment, &mut credentials)?;
         let for_classic = registry_in("YARN_REGISTRY", environment, &mut credentials)?;
         let for_corepack = registry_in("COREPACK_NPM_REGISTRY", environment, &mut credentials)?;
-        let proxy = if flag.is_none() { config.proxy_url.clone() } else { None };
-        let named = flag.or_else(|| config.registry.clone());
+        let proxy = if flag.is_none() { config.yarn.proxy_url.clone() } else { None };
+        let named = flag.or_else(|| config.yarn.registry.clone());
 
-        if let Some(url) = &config.proxy_url
-            && let Some((user, password)) = &config.proxy_login
-        {
-            let login = Login::basic(user, password.expose(), "`yarn.proxy_login`");
-            credentials.push(Credential::operators(login, url.as_url()));
-        }
+        credentials.extend(config.yarn.proxy_credential());
         let for_yarn: Vec<_> = [&named, &for_berry, &for_classic].into_iter().flatten().collect();
         let login = yarn_login(environment);
         if let Some(login) = &login {
@@ -62,8 +62,9 @@ impl OperatorNetwork {
             credentials.push(Credential::operators(login, url.as_url()));
         }
 
-        let mut home = home_logins::read(environment, source, &for_yarn);
+        let mut home = home_logins::read(environment, &job.source, &for_yarn);
         let registries = for_yarn.into_iter().chain(&proxy).chain(&for_corepack);
+        let registries = registries.chain(npm_like.values().flat_map(NpmRegistries::own));
         let mut origins: Vec<_> = registries.map(|url| url.as_url().origin()).collect();
         origins.extend(config.git_mirrors.iter().map(|mirror| mirror.to.origin()));
         let plain_http = environment.get("YARN_UNSAFE_HTTP_WHITELIST").unwrap_or_default();
@@ -90,7 +91,16 @@ impl OperatorNetwork {
             proxy_variables: proxy_variables(environment),
         };
         let chosen = proxy.clone().or(named);
-        Ok(Self { chosen, for_berry, for_classic, for_corepack, proxy, default_login, access })
+        Ok(Self {
+            chosen,
+            for_berry,
+            for_classic,
+            for_corepack,
+            proxy,
+            default_login,
+            npm_like,
+            access,
+        })
     }
 
     /// The registry that replaces a Berry project's default one.
@@ -107,6 +117,45 @@ impl OperatorNetwork {
     pub fn toolchain_registry(&self) -> Option<&RegistryUrl> {
         self.for_corepack.as_ref().or(self.chosen.as_ref())
     }
+
+    pub fn npm_registries(&self, input_type: &str) -> NpmRegistries {
+        self.npm_like.get(input_type).cloned().unwrap_or_default()
+    }
+
+    /// The registry that the package manager of such a type comes from.
+    pub fn npm_toolchain_registry(&self, input_type: &str) -> Option<&RegistryUrl> {
+        self.for_corepack.as_ref().or_else(|| self.npm_like.get(input_type)?.default_registry())
+    }
+}
+
+fn npm_like(
+    flag: Option<&RegistryUrl>,
+    config: &Config,
+    environment: &Environment,
+    job: &Job,
+    credentials: &mut Vec<Credential>,
+) -> Result<BTreeMap<&'static str, NpmRegistries>> {
+    let mut by_type = BTreeMap::new();
+    for (&input_type, keys) in &config.npm_like {
+        if !job.projects.iter().any(|project| project.manager == input_type) {
+            continue;
+        }
+        let keys = keys.clone()?;
+        credentials.extend(keys.proxy_credential());
+
+        let mut registries = NpmRegistries::from_files(environment, &job.source);
+        registries.proxy = keys.proxy_url.filter(|_| flag.is_none());
+        registries.named = flag.cloned().or(registries.proxy.clone()).or(keys.registry);
+        for prefix in ["npm", input_type] {
+            let lower = format!("{prefix}_config_registry");
+            for name in [lower.to_uppercase(), lower] {
+                let url = registry_in(&name, environment, credentials)?;
+                registries.variable = url.or(registries.variable);
+            }
+        }
+        by_type.insert(input_type, registries);
+    }
+    Ok(by_type)
 }
 
 /// The URL in the variable `name`. A login in it goes to `credentials`.

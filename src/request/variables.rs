@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 
 use super::environment::Environment;
 use crate::secret;
@@ -43,6 +44,12 @@ impl PassedVariables {
         variables.into_iter().collect()
     }
 
+    /// For the operator's own files.
+    pub(super) fn all_of(environment: &Environment) -> Self {
+        let text = |text: &OsString| text.to_string_lossy().into_owned();
+        environment.all().map(|(name, value)| (text(name), text(value))).collect()
+    }
+
     /// Sets a variable from one of the repository's files. `text` may use the earlier ones.
     pub fn define(&mut self, name: String, text: &str) {
         let value = self.expand(text);
@@ -52,6 +59,11 @@ impl PassedVariables {
     /// Expands `${A}`, `${A-default}` and `${A:-default}`, as Yarn does.
     pub fn expand(&self, text: &str) -> Result<String, BadExpansion> {
         self.expand_within(text, DEEPEST)
+    }
+
+    /// npm also writes `${A?}`, for a variable that may be unset.
+    pub fn expand_as_npm(&self, text: &str) -> Result<String, BadExpansion> {
+        self.expand(&text.replace("?}", "-}"))
     }
 
     /// Expands `$A` and `${A}`, as Hermeto does.

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use serde_json::Value;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[serde(untagged)]
 pub enum Node {
@@ -87,5 +89,19 @@ impl Node {
         self.entries()
             .filter_map(|(key, value)| Some((key.to_owned(), value.text()?.to_owned())))
             .collect()
+    }
+}
+
+impl From<&Value> for Node {
+    fn from(value: &Value) -> Self {
+        match value {
+            Value::Null => Self::Empty,
+            Value::String(text) => Self::Text(text.clone()),
+            Value::Bool(_) | Value::Number(_) => Self::Text(value.to_string()),
+            Value::Array(items) => Self::List(items.iter().map(Self::from).collect()),
+            Value::Object(fields) => {
+                Self::Map(fields.iter().map(|(key, field)| (key.clone(), field.into())).collect())
+            }
+        }
     }
 }

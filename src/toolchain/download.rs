@@ -1,12 +1,11 @@
 //! Downloads a Yarn release from the operator's registry, without Corepack.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use super::release::{Generation, Release, Toolchain};
 use crate::error::{IoContext, Kind, Result};
 use crate::fetch::{Download, Fetcher, Pin, Registry};
-use crate::net::{HostGlob, ProjectRules, RegistryUrl};
+use crate::net::RegistryUrl;
 use crate::package::tarball::MemberKind;
 use crate::source::InnerPath;
 
@@ -16,10 +15,7 @@ pub async fn from_registry(
     fetcher: &Fetcher<'_>,
 ) -> Result<Toolchain> {
     tracing::info!("downloading Yarn {} from `{url}`", release.version);
-    // Whoever configured npm is the operator, so its registry may be plain HTTP like theirs.
-    let host = url.as_url().host_str().and_then(HostGlob::parse);
-    let rules = ProjectRules { plain_http: host.into_iter().collect(), ..Default::default() };
-    let registry = Registry { url, credentials: Vec::new(), rules: Arc::new(rules) };
+    let registry = Registry::operators(url);
 
     let toolchain = download(release, &registry, fetcher).await;
     toolchain.map_err(|error| error.context(format!("cannot download Yarn {}", release.version)))

@@ -1,4 +1,5 @@
-//! Exact releases of Yarn, and the Node that runs them: getting, checking and shipping them.
+//! Exact releases of Yarn, and the Node that runs them: getting, checking and shipping them. The
+//! shipped home and launchers hold other package managers too.
 //!
 //! This is code that we run, so it only ever comes from where the operator says.
 
@@ -11,5 +12,8 @@ mod toolbox;
 
 pub use node::Node;
 pub use release::{Generation, Release, Toolchain};
-pub use shipping::{COREPACK_HOME, LAUNCHERS, ship_launcher};
+pub use shipping::{
+    COREPACK_HOME, LAUNCHERS, MARKER, complete_home, marker, release_folder, ship_launcher,
+    ship_yarns_launcher,
+};
 pub use toolbox::Toolbox;

@@ -89,7 +89,7 @@ impl Project {
 
         let path = self.lockfile.path.clone();
         let lockfile = path.map(|path| SealedLockfile { path, seal: self.lockfile.seal() });
-        Ok(Listing { backend: INPUT_TYPE, lockfile, packages: packages.into() })
+        Ok(Listing::new(INPUT_TYPE, lockfile, packages.into()))
     }
 
     async fn fetch_one(

@@ -39,6 +39,10 @@ impl Manager for Yarn {
         &[berry::GLOBAL_FOLDER, classic::MIRROR, toolchain::COREPACK_HOME, toolchain::LAUNCHERS]
     }
 
+    fn lockfile_names(&self) -> &'static [&'static str] {
+        &["yarn.lock"]
+    }
+
     fn seal(&self, source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal> {
         let RawLockfile { document, written_by, .. } = RawLockfile::read(source, lockfile.clone())?;
         match written_by {

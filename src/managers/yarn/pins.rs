@@ -1,7 +1,7 @@
 //! The places where a project names its release of Yarn.
 
 use crate::error::{Kind, Result};
-use crate::package::{Algorithm, Integrity, Manifest, Version};
+use crate::package::{Integrity, Manifest, Version};
 use crate::source::{InnerPath, Source};
 use crate::warning::Warning;
 
@@ -101,18 +101,12 @@ fn pin(field: &'static str, name: &str, text: &str, path: &InnerPath) -> Result<
     let Some((_, written)) = text.split_once('+') else {
         return Ok(Some(Pin { field, version, hash: None }));
     };
-    let Some(hash) = parse_hash(written) else {
+    let Some(hash) = Integrity::of_pin(written) else {
         let hint = "write it again with `corepack use yarn@<version>`";
         return Err(refuse(format!("a malformed hash, `{written}`"), hint)
             .with_kind(Kind::ChecksumMalformed));
     };
     Ok(Some(Pin { field, version, hash: Some(hash) }))
-}
-
-/// `sha512.<hex>`
-fn parse_hash(text: &str) -> Option<Integrity> {
-    let (algorithm, hex) = text.split_once('.')?;
-    Integrity::from_hex(Algorithm::parse(algorithm)?, hex)
 }
 
 /// `.yarn/releases/yarn-4.0.2.cjs`

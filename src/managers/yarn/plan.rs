@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::fetch::Fetcher;
 use crate::inventory::Inventory;
 use crate::managers::contract::{Pending, Plan};
+use crate::net::RegistryUrl;
 use crate::request::Request;
 use crate::request::input::ProjectInput;
 use crate::source::{InnerPath, Source};
@@ -19,6 +20,7 @@ pub struct YarnPlan<'a> {
     toolbox: Toolbox<'a>,
     projects: Vec<Project>,
     variables: BTreeMap<String, String>,
+    proxy: Option<&'a RegistryUrl>,
     ships_toolchain: bool,
 }
 
@@ -38,6 +40,7 @@ impl<'a> YarnPlan<'a> {
             toolbox: Toolbox::new(request),
             variables: variables::for_build(&projects, source, &request.job.output),
             projects,
+            proxy: request.network.proxy.as_ref(),
             ships_toolchain: request.job.ship_toolchain,
         })
     }
@@ -47,11 +50,14 @@ impl<'a> YarnPlan<'a> {
         for project in &self.projects {
             self.fetch_one(project, fetcher, &mut inventory).await?;
         }
+        for listing in &mut inventory.listings {
+            listing.proxy = self.proxy.cloned();
+        }
         if self.ships_toolchain {
             let releases: Vec<_> =
                 self.projects.iter().map(|project| &project.detected().release).collect();
             self.ship_starters(&releases, fetcher, &mut inventory).await?;
-            toolchain::ship_launcher(&releases, &mut inventory);
+            toolchain::ship_yarns_launcher(&releases, &mut inventory);
         }
         Ok(inventory)
     }

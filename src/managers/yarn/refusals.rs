@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::error::{Error, Kind, Result};
-use crate::fetch::refuse_unpinned;
+use crate::fetch;
 use crate::request::Mode;
 use crate::source::InnerPath;
 use crate::warning::Warning;
@@ -56,15 +56,23 @@ pub fn needs_building(message: String) -> Error {
 }
 
 pub fn unpinned(entries: Vec<String>, lockfile: &InnerPath, mode: Mode) -> Result<()> {
-    refuse_unpinned(entries, lockfile.as_str(), mode, "run `yarn install` and commit the lockfile")
+    if mode == Mode::Strict && !entries.is_empty() {
+        return Err(Kind::ChecksumMissing
+            .error(format!("`{lockfile}` has no checksum for these packages"))
+            .items(entries)
+            .hint(
+                "run `yarn install` and commit the lockfile, \
+                 or accept the risk with `--mode permissive`",
+            ));
+    }
+    for entry in entries {
+        Warning::ChecksumMissing.emit(format!("`{lockfile}` has no checksum for {entry}"));
+    }
+    Ok(())
 }
 
-/// An offline install would need to change the lockfile, in the ways that `reasons` lists.
 pub fn stale_lockfile(lockfile: &InnerPath, reasons: Vec<String>) -> Error {
-    Kind::Yarn
-        .error(format!("`{lockfile}` does not fit the project"))
-        .items(reasons)
-        .hint("run `yarn install` and commit the lockfile")
+    fetch::stale_lockfile(lockfile, reasons, "yarn install")
 }
 
 /// Yarn fails on an unset variable even in a setting that it has no use for.

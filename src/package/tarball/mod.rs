@@ -13,7 +13,7 @@ pub use self::compression::is_gzip;
 
 use self::compression::{Unpacked, damaged, unpack};
 use super::{About, Manifest};
-use crate::error::Result;
+use crate::error::{IoContext, Result};
 use crate::limits::Limits;
 use crate::spool::Spool;
 
@@ -21,6 +21,9 @@ const BLOCK: u64 = 512;
 /// Longer than any path that a file system takes.
 const LONGEST_NAME: usize = 4096;
 const LONGEST_EXTENSION: u64 = 1 << 20;
+
+/// The one oddity that does not matter to a reader that stops at the first zero block.
+pub const TRAILING_DATA: &str = "data follows a zero block";
 
 pub struct Tarball {
     pub content: Spool,
@@ -57,6 +60,10 @@ impl Tarball {
         Self::read_under("", packed, limits, overflow)
     }
 
+    pub fn open(file: &Path, limits: &Limits, overflow: &Path) -> Result<Self> {
+        Self::read(&Spool::open(file).at("read", file)?, limits, overflow)
+    }
+
     /// For a tar whose files are in no common folder.
     pub fn read_flat(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Self> {
         Self::read_under("package/", packed, limits, overflow)
@@ -73,6 +80,15 @@ impl Tarball {
         listing.read(&content, limits)?;
         let Listing { members, oddity, loose_manifest, .. } = listing;
         Ok(Self { content, members, oddity, loose_manifest })
+    }
+
+    /// The regular files and hard links, under the very names in their headers, for a package
+    /// manager with rules of its own. Such a name may lead anywhere.
+    pub fn files_as_written(&self, limits: &Limits) -> Result<Vec<Member>> {
+        let mut listing = Listing { is_verbatim: true, ..Listing::default() };
+        listing.read(&self.content, limits)?;
+        listing.members.retain(|member| matches!(member.kind, MemberKind::File { .. }));
+        Ok(listing.members)
     }
 
     pub fn file(&self, path: &str) -> Option<Range<u64>> {
@@ -102,6 +118,7 @@ impl Tarball {
 struct Listing {
     /// Put before every path.
     top: &'static str,
+    is_verbatim: bool,
     members: Vec<Member>,
     oddity: Option<&'static str>,
     /// `./package.json`. Yarn Classic takes the `.` for the first folder; later releases drop it.
@@ -154,7 +171,7 @@ impl Listing {
         // One zero block ends the archive for the `tar` crate; Node's reads on until it has seen two.
         let after_end = content.peek(end + BLOCK, BLOCK).map_err(damaged)?;
         if after_end.iter().any(|byte| *byte != 0) {
-            self.oddity.get_or_insert("data follows a zero block");
+            self.oddity.get_or_insert(TRAILING_DATA);
         }
         Ok(())
     }
@@ -179,6 +196,7 @@ impl Listing {
             EntryType::Regular if !path.ends_with('/') => {
                 MemberKind::File { bytes, executable: header.mode().unwrap_or(0) & 0o111 != 0 }
             }
+            EntryType::Link if self.is_verbatim => MemberKind::File { bytes, executable: false },
             EntryType::Regular | EntryType::Directory => MemberKind::Folder,
             EntryType::Symlink => MemberKind::Symlink { target: target.unwrap_or_default() },
             _ => return Ok(()),
@@ -189,6 +207,8 @@ impl Listing {
         }
         if name_size > LONGEST_NAME || path.contains('\0') {
             self.oddity = Some("a member's name is unusual");
+        } else if self.is_verbatim {
+            self.members.push(Member { path, kind });
         } else if let Some(path) = strip_first_folder(&(self.top.to_owned() + &path)) {
             self.members.push(Member { path, kind });
         }

@@ -63,7 +63,7 @@ impl Search<'_> {
         self.may_have_missed = false;
         for glob in manifest.workspace_globs() {
             if glob.is_empty() {
-                return Err(Kind::Yarn
+                return Err(Kind::Install
                     .error(format!("{subject} has an empty glob, on which Yarn fails"))
                     .hint("remove it"));
             }

@@ -1,5 +1,6 @@
-//! Finds the workspaces that a manifest's globs name, by the rules of each Yarn.
+//! Finds the workspaces that a manifest's globs name, by the rules of each package manager.
 
 pub mod berry;
 pub mod classic;
+pub mod npm;
 mod search;

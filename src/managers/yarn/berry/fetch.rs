@@ -110,7 +110,7 @@ impl Project {
             return Ok(());
         };
         match self.detected.lockfile.invisible_edit() {
-            Some(edit) if failure.kind() == Kind::Yarn => Err(failure.cause(edit)),
+            Some(edit) if failure.kind() == Kind::Install => Err(failure.cause(edit)),
             _ => Err(failure),
         }
     }

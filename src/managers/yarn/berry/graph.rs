@@ -101,7 +101,7 @@ fn edges(lockfile: &Lockfile, locators: &BTreeMap<String, String>) -> Result<Vec
 
 fn find(lockfile: &Lockfile, locator: &str) -> Result<EntryId> {
     lockfile.find(locator).ok_or_else(|| {
-        Kind::Yarn
+        Kind::Install
             .error(format!("Yarn resolved `{locator}`, which is not in the lockfile"))
             .hint("run `yarn install` and commit the lockfile")
     })

@@ -45,6 +45,7 @@ pub fn list(
             not_fetched: entry.locator.has_archive() && archive.is_none(),
             properties: properties(entry, &origin),
             qualifiers: None,
+            patches: Vec::new(),
             origin,
             archive,
             dependencies: table::renumber(graph.edges(id), &ids),
@@ -52,7 +53,7 @@ pub fn list(
     }
     let path = detected.lockfile.path.clone();
     let seal = lockfile.seal(&detected.lockfile.document);
-    Ok(Listing { backend: "yarn", lockfile: Some(SealedLockfile { path, seal }), packages })
+    Ok(Listing::new("yarn", Some(SealedLockfile { path, seal }), packages))
 }
 
 /// Of an entry that is derived from no other.

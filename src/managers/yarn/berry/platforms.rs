@@ -2,6 +2,7 @@
 
 use super::lockfile::{Entry, Lockfile};
 use super::settings::Options;
+use crate::fetch;
 use crate::package::platform::Platform;
 use crate::warning::Warning;
 
@@ -56,11 +57,5 @@ pub fn warn_of_lacking(entries: &[&Entry]) {
         packages
             .extend(conditions.as_ref().map(|conditions| format!("`{locator}` ({conditions})")));
     }
-    if !packages.is_empty() {
-        Warning::PlatformPackagesMissing.emit(format!(
-            "the registry lacks {}, so a build on such a platform cannot install offline; \
-             name your platforms with `--platform` to make this an error, or to leave these out",
-            packages.join(", ")
-        ));
-    }
+    fetch::warn_of_lacking(&packages);
 }

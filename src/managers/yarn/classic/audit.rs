@@ -8,14 +8,13 @@ use super::graph::Node;
 use super::lockfile::{Entry, EntryId, Resolved, Selector};
 use super::range::{RangeKind, alias, local_path};
 use super::settings::Defaults;
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::fetch::{Audit, Claim, Fetcher, Findings, Published, Registry};
 use crate::inventory::Archive;
 use crate::managers::yarn::syntax::resolution_target;
 use crate::package::git::{Repository, Revision};
 use crate::package::tarball::Tarball;
 use crate::package::{Ident, Manifest, Range, Version};
-use crate::spool::Spool;
 use crate::toolchain::Toolbox;
 
 pub async fn if_hardened(
@@ -35,7 +34,7 @@ pub async fn if_hardened(
     };
     let resolutions = project.detected.manifest.text_map("resolutions");
 
-    let mut audit = Audit::new();
+    let mut audit = Audit::new("yarn install");
     let mut claims = Vec::new();
     for (id, entry) in lockfile.entries.rows() {
         if !graph.needed.contains(&Node::Entry(id)) {
@@ -79,8 +78,7 @@ pub fn conclude(
         if let Resolved::Git(Some(git)) = &entry.resolved {
             check_manifest(entry, &git.manifest(archive, fetcher)?, &mut audit.findings);
         } else if entry.is_url_dependency() && !audit.is_published(id) {
-            let packed = Spool::open(&archive.file).at("read", &archive.file)?;
-            let tarball = Tarball::read(&packed, &fetcher.limits, &fetcher.work)?;
+            let tarball = Tarball::open(&archive.file, &fetcher.limits, &fetcher.work)?;
             check_manifest(entry, &tarball.manifest(&fetcher.limits), &mut audit.findings);
         }
     }

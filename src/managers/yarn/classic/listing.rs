@@ -39,7 +39,7 @@ pub fn list(
     }
     let path = detected.lockfile.path.clone();
     let seal = lockfile.seal(&detected.lockfile.document);
-    Listing { backend: "yarn-classic", lockfile: Some(SealedLockfile { path, seal }), packages }
+    Listing::new("yarn-classic", Some(SealedLockfile { path, seal }), packages)
 }
 
 fn of_entry(project: &Project, id: EntryId, archive: Option<Archive>) -> Package {

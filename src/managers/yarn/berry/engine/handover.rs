@@ -51,7 +51,7 @@ impl Engine<'_> {
     }
 
     fn unlocked(&self, what: &str) -> Error {
-        Kind::Yarn
+        Kind::Install
             .error(format!("`{}` has no entry for `{what}`", self.project.detected.lockfile.path))
             .hint("run `yarn install` and commit the lockfile")
     }

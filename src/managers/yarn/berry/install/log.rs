@@ -121,7 +121,7 @@ impl Log {
         } else {
             "fix what Yarn reports; `--log-level debug` shows all of its output"
         };
-        Kind::Yarn.error(format!("Yarn failed ({status})")).items(shorten(lines)).hint(hint)
+        Kind::Install.error(format!("Yarn failed ({status})")).items(shorten(lines)).hint(hint)
     }
 }
 

@@ -145,7 +145,7 @@ impl Conversation {
             status = finish => status?,
             () = self.speak(to_yarn) => return Err(broken("our side of the pipe closed")),
             () = tokio::time::sleep(timeout) => {
-                return Err(Kind::Yarn
+                return Err(Kind::Install
                     .error(format!("the install did not finish in {timeout:?}"))
                     .hint("raise `runtime.subprocess_timeout`"));
             }
@@ -261,7 +261,7 @@ async fn record(output: Option<impl AsyncRead + Unpin>, log: &RefCell<Log>) -> R
 }
 
 fn broken(cause: impl std::fmt::Display) -> Error {
-    Kind::Yarn
+    Kind::Install
         .error("cannot talk to Yarn")
         .cause(cause)
         .hint("run again with `--log-level debug` to see its output")

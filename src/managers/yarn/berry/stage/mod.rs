@@ -57,7 +57,7 @@ impl Exchange {
     pub fn take_from_yarn(&self, zip: &str) -> Result<()> {
         let file = self.cache.join(zip);
         if !file.symlink_metadata().at("read Yarn's archive", &file)?.is_file() {
-            return Err(Kind::Yarn
+            return Err(Kind::Install
                 .error(format!("Yarn left something other than a file at `{}`", file.display()))
                 .hint("run again with `--log-level debug` to see its output"));
         }

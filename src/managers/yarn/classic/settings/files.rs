@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::error::{Kind, Result};
+use crate::error::Result;
+use crate::fetch::Npmrc;
 use crate::managers::yarn::refusals;
 use crate::net::NpmSetting;
 use crate::request::variables::PassedVariables;
@@ -31,50 +32,31 @@ const PATHS: [&str; 14] = [
 /// For these, `.npmrc` wins over `.yarnrc`.
 const NPMS_OWN: [&str; 5] = ["registry", "_auth", "_authToken", "_password", "username"];
 
-pub struct Values(pub BTreeMap<String, NpmSetting>);
+/// Nearer files win. A flag for `yarn install` counts as the setting of its name, and beats it.
+pub fn read(source: &Source, project: &InnerPath, variables: &PassedVariables) -> Result<Npmrc> {
+    let mut values = read_files(source, project, ".npmrc", variables)?;
+    // Yarn expands every value of this file, and none of `.yarnrc`.
+    let unset = values.values().filter(|value| value.text.is_err());
+    refusals::warn_of_unset_variables(unset.map(|value| value.origin.clone()).collect());
 
-impl Values {
-    /// Nearer files win. A flag for `yarn install` counts as the setting of its name, and beats it.
-    pub fn read(source: &Source, project: &InnerPath, variables: &PassedVariables) -> Result<Self> {
-        let mut values = read_files(source, project, ".npmrc", variables)?;
-        // Yarn expands every value of this file, and none of `.yarnrc`.
-        let unset = values.values().filter(|value| value.text.is_err());
-        refusals::warn_of_unset_variables(unset.map(|value| value.origin.clone()).collect());
-
-        let mut flags = BTreeMap::new();
-        for (key, value) in read_files(source, project, ".yarnrc", variables)? {
-            let name = key.rsplit(':').next().unwrap_or_default();
-            if let Some(flag) = key.strip_prefix("--") {
-                let flag =
-                    flag.strip_prefix("install.").or(flag.strip_prefix("*.")).unwrap_or(flag);
-                // In Yarn, `false` takes back no flag.
-                if !value.text.as_ref().is_ok_and(|text| text == "false") {
-                    flags.insert(flag.to_owned(), value);
-                }
-            } else if !NPMS_OWN.contains(&name) || !values.contains_key(&key) {
-                values.insert(key, value);
+    let mut flags = BTreeMap::new();
+    for (key, value) in read_files(source, project, ".yarnrc", variables)? {
+        let name = key.rsplit(':').next().unwrap_or_default();
+        if let Some(flag) = key.strip_prefix("--") {
+            let flag = flag.strip_prefix("install.").or(flag.strip_prefix("*.")).unwrap_or(flag);
+            // In Yarn, `false` takes back no flag.
+            if !value.text.as_ref().is_ok_and(|text| text == "false") {
+                flags.insert(flag.to_owned(), value);
             }
+        } else if !NPMS_OWN.contains(&name) || !values.contains_key(&key) {
+            values.insert(key, value);
         }
-        for (flag, value) in flags {
-            let is_setting = ["registry", "proxy", "https-proxy"].contains(&flag.as_str());
-            values.insert(if is_setting { flag } else { format!("--{flag}") }, value);
-        }
-        Ok(Self(values))
     }
-
-    pub fn get(&self, key: &str) -> Option<&NpmSetting> {
-        self.0.get(key)
+    for (flag, value) in flags {
+        let is_setting = ["registry", "proxy", "https-proxy"].contains(&flag.as_str());
+        values.insert(if is_setting { flag } else { format!("--{flag}") }, value);
     }
-
-    pub fn text(&self, key: &str) -> Result<Option<String>> {
-        self.get(key).map(|value| value.text.clone()).transpose()
-    }
-
-    /// The setting, if it has one of the `wanted` values.
-    pub fn when(&self, key: &str, wanted: &[&str]) -> Option<&NpmSetting> {
-        let is_wanted = |text: &String| wanted.contains(&text.to_lowercase().as_str());
-        self.get(key).filter(|value| value.text.as_ref().is_ok_and(is_wanted))
-    }
+    Ok(Npmrc(values))
 }
 
 /// Every file called `name`, from the source's root down to the project.
@@ -84,26 +66,19 @@ fn read_files(
     name: &str,
     variables: &PassedVariables,
 ) -> Result<BTreeMap<String, NpmSetting>> {
-    let mut values = BTreeMap::new();
+    let mut values = Npmrc::default();
     for folder in project.lineage() {
         let Some(document) = source.document(&folder.child(name))? else { continue };
         for (key, raw) in pairs(name, &document, source)? {
-            let origin =
-                format!("`{key}` in `{}` (line {})", document.name, document.line_of(&key));
-            let mut text = expand(&raw, &origin, variables);
+            let mut setting = Npmrc::setting(&key, &raw, &document, variables);
             if names_a_path(&key) {
-                let mut path = text?;
-                if !matches!(path.as_str(), "" | "false") {
-                    let subject = format!("{origin}, written `{raw}`,");
-                    path = confine(source, &folder, path, &subject)?.to_string();
-                }
-                text = Ok(path);
+                setting = Npmrc::confine(setting, &raw, source, &folder)?;
             }
-            values.insert(key, NpmSetting { text, origin });
+            values.0.insert(key, setting);
         }
     }
-    values.retain(|_, value| !matches!(value.text.as_deref(), Ok("" | "null")));
-    Ok(values)
+    values.drop_empty();
+    Ok(values.0)
 }
 
 /// A list becomes one item a line.
@@ -119,22 +94,7 @@ fn pairs(name: &str, document: &Document, source: &Source) -> Result<BTreeMap<St
     Ok(pairs)
 }
 
-fn expand(raw: &str, origin: &str, variables: &PassedVariables) -> Result<String> {
-    variables.expand(raw).map_err(|cause| {
-        Kind::Rejected
-            .error(format!("cannot expand {origin}"))
-            .hint(cause.hint_without_defaults())
-            .cause(cause)
-    })
-}
-
 fn names_a_path(key: &str) -> bool {
     let name = key.rsplit([':', '.']).next().unwrap_or_default();
     PATHS.contains(&name.trim_start_matches('-'))
-}
-
-fn confine(source: &Source, folder: &InnerPath, path: String, subject: &str) -> Result<InnerPath> {
-    // Yarn Classic takes `~` for the home folder.
-    let path = if path.starts_with('~') { format!("/{path}") } else { path };
-    source.confine(folder, &path, subject).map_err(|error| error.with_kind(Kind::Rejected))
 }

@@ -3,14 +3,12 @@
 mod defaults;
 mod files;
 mod registries;
-mod transport;
 
 use std::sync::Arc;
 
 pub use self::defaults::Defaults;
 pub use self::registries::Registries;
 
-use self::files::Values;
 use crate::error::Result;
 use crate::net::ProjectRules;
 use crate::request::Request;
@@ -31,13 +29,13 @@ pub struct Settings {
 
 impl Settings {
     pub fn read(source: &Source, project: &InnerPath, request: &Request) -> Result<Self> {
-        let values = Values::read(source, project, &request.variables)?;
+        let values = files::read(source, project, &request.variables)?;
         let origin_when = |key, wanted| values.when(key, wanted).map(|value| value.origin.clone());
         let own_mirror = values.get("yarn-offline-mirror").map(|value| value.origin.clone());
         let network_flags = ["--audit", "--no-lockfile"].map(|flag| origin_when(flag, &["true"]));
         Ok(Self {
             registries: Registries::read(&values, &request.network),
-            rules: Arc::new(transport::rules(&values, source)?),
+            rules: Arc::new(values.rules(source)?),
             is_flat: values.when("--flat", &["true"]).is_some(),
             own_mirror: own_mirror.or(origin_when("yarn-offline-mirror-pruning", &["true"])),
             adds_integrity: origin_when("unsafe-disable-integrity-migration", &["false", "0"]),

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use url::Url;
 
 use super::defaults::Defaults;
-use super::files::Values;
 use crate::error::Result;
+use crate::fetch::Npmrc;
 use crate::net::{Credential, Login, Logins, Operator, RegistryUrl};
 use crate::package::Ident;
 use crate::request::network::OperatorNetwork;
@@ -26,23 +26,16 @@ pub struct Registries {
 }
 
 impl Registries {
-    pub(super) fn read(values: &Values, network: &OperatorNetwork) -> Self {
-        let mut scopes = BTreeMap::new();
-        let mut always_auth = false;
-        for (key, value) in &values.0 {
-            if let Some(scope) = key.strip_prefix('@').and_then(|key| key.strip_suffix(":registry"))
-            {
-                scopes.insert(scope.to_owned(), value.registry().map(|(url, _)| url));
-            }
-            always_auth |= key.ends_with("always-auth") && values.when(key, &["true"]).is_some();
-        }
+    pub(super) fn read(values: &Npmrc, network: &OperatorNetwork) -> Self {
+        let is_on = |key: &String| values.when(key, &["true"]).is_some();
+        let always_auth = values.0.keys().any(|key| key.ends_with("always-auth") && is_on(key));
         let operators = network.classic_registry().cloned();
         let mut logins = Logins::of_npmrc(&values.0);
         logins.plain_origins.extend(operators.iter().map(|url| url.as_url().origin()));
         Self {
             operators,
-            projects: values.get("registry").map(|value| value.registry().map(|(url, _)| url)),
-            scopes,
+            projects: values.registry(),
+            scopes: values.scope_registries(),
             logins,
             always_auth,
             operator: network.access.clone(),

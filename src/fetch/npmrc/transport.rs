@@ -1,12 +1,12 @@
-//! What `.yarnrc` and `.npmrc` say of proxies and TLS.
+//! What the settings say of proxies and TLS.
 
-use super::files::Values;
+use super::Npmrc;
 use crate::error::Result;
 use crate::net::{HostGlob, HostRule, Pem, ProjectRules, Proxies, Transport};
 use crate::secret::Secret;
 use crate::source::{InnerPath, Source};
 
-pub fn rules(values: &Values, source: &Source) -> Result<ProjectRules> {
+pub(super) fn rules(values: &Npmrc, source: &Source) -> Result<ProjectRules> {
     let default = Transport {
         proxies: Proxies { http: proxy(values, "proxy")?, https: proxy(values, "https-proxy")? },
         roots: pem(values, "ca", source)?,
@@ -23,12 +23,12 @@ pub fn rules(values: &Values, source: &Source) -> Result<ProjectRules> {
         }
     }
 
-    // Old lockfiles are full of plain HTTP, which Classic allows and their hashes make safe.
+    // Old lockfiles are full of plain HTTP, which their hashes make safe.
     let plain_http = Vec::from_iter(HostGlob::parse("*"));
     Ok(ProjectRules { default, by_host, plain_http })
 }
 
-fn proxy(values: &Values, key: &str) -> Result<Option<Secret>> {
+fn proxy(values: &Npmrc, key: &str) -> Result<Option<Secret>> {
     let key = if values.get(key).is_some() { key } else { "proxy" };
     Ok(values.text(key)?.filter(|url| url != "false").map(Secret::new))
 }
@@ -39,14 +39,14 @@ fn host_in(prefix: &str) -> Option<HostGlob> {
     HostGlob::parse(host)
 }
 
-fn identity(values: &Values, prefix: &str, source: &Source) -> Result<Option<Pem>> {
+fn identity(values: &Npmrc, prefix: &str, source: &Source) -> Result<Option<Pem>> {
     let key = pem(values, &format!("{prefix}key"), source)?;
     let certificate = pem(values, &format!("{prefix}cert"), source)?;
     Ok(certificate.map(|certificate| certificate.with(key)))
 }
 
 /// PEM that is written in the setting `key`, or in the file that `<key>file` names.
-fn pem(values: &Values, key: &str, source: &Source) -> Result<Option<Pem>> {
+fn pem(values: &Npmrc, key: &str, source: &Source) -> Result<Option<Pem>> {
     if let Some(inline) = values.get(key) {
         let bytes = inline.text.clone()?.replace("\\n", "\n").into_bytes();
         return Ok(Some(Pem::new(inline.origin.clone(), bytes)));

@@ -1,0 +1,105 @@
+//! A folder of the output that a package manager has filled on disk, since it holds too many files
+//! to move one by one, or to keep in memory.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::ops::Range;
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::digest::Sha512;
+use crate::error::{IoContext, Result};
+use crate::output::record::FileSeal;
+use crate::source::InnerPath;
+use crate::spool::Spool;
+
+/// Several workers can fill it at once.
+pub struct ReadyFolder {
+    /// Where it is now.
+    pub(super) root: PathBuf,
+    /// Where it belongs in the output.
+    pub(super) target: InnerPath,
+    files: Mutex<BTreeMap<InnerPath, FileSeal>>,
+}
+
+pub struct NewFile<'a> {
+    pub path: InnerPath,
+    pub sha512: Sha512,
+    pub is_executable: bool,
+    /// What `verify` calls the package that it is a part of.
+    pub package: &'a str,
+}
+
+impl ReadyFolder {
+    /// `root` is an empty folder on the output's file system.
+    pub fn new(root: PathBuf, target: InnerPath) -> Self {
+        Self { root, target, files: Mutex::default() }
+    }
+
+    /// Writes these `bytes` of `content`, unless the folder has a file of that name already.
+    pub fn add(&self, new: NewFile<'_>, content: &Spool, bytes: Range<u64>) -> Result<()> {
+        self.create(new, |file| content.visit(bytes, |piece| file.write_all(piece)))
+    }
+
+    fn create(
+        &self,
+        new: NewFile<'_>,
+        write: impl FnOnce(&mut File) -> io::Result<()>,
+    ) -> Result<()> {
+        let on_disk = self.root.join(&new.path);
+        if !self.claim(new.path, FileSeal::new(new.sha512, Some(new.package))) {
+            return Ok(());
+        }
+        let mode = Permissions::from_mode(if new.is_executable { 0o755 } else { 0o644 });
+        let mut file = in_its_folder(&on_disk, |path| File::create_new(path))?;
+        file.set_permissions(mode).and_then(|()| write(&mut file)).at("write", &on_disk)
+    }
+
+    pub fn write(&self, path: InnerPath, bytes: &[u8], package: &str) -> Result<()> {
+        let new = NewFile { path, sha512: Sha512::of(bytes), is_executable: false, package };
+        self.create(new, |file| file.write_all(bytes))
+    }
+
+    pub fn link(&self, path: InnerPath, target: &str) -> Result<()> {
+        let on_disk = self.root.join(&path);
+        if self.claim(path, FileSeal::of_link(target)) {
+            in_its_folder(&on_disk, |path| symlink(target, path))?;
+        }
+        Ok(())
+    }
+
+    pub fn hash_of(&self, path: &InnerPath) -> Option<Sha512> {
+        self.files().get(path).map(|seal| seal.sha512)
+    }
+
+    /// Returns whether the name was free.
+    fn claim(&self, path: InnerPath, seal: FileSeal) -> bool {
+        let mut files = self.files();
+        let Some(earlier) = files.get_mut(&path) else {
+            files.insert(path, seal);
+            return true;
+        };
+        // Which package came first must not show in the output.
+        if seal.package < earlier.package {
+            earlier.package = seal.package;
+        }
+        false
+    }
+
+    pub(super) fn files(&self) -> MutexGuard<'_, BTreeMap<InnerPath, FileSeal>> {
+        self.files.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Makes the folder only if `create` fails for want of it, which is seldom.
+fn in_its_folder<T>(path: &Path, create: impl Fn(&Path) -> io::Result<T>) -> Result<T> {
+    match create(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            fs::create_dir_all(path.parent().unwrap_or(path)).at("write", path)?;
+            create(path).at("write", path)
+        }
+        outcome => outcome.at("write", path),
+    }
+}

@@ -1,0 +1,56 @@
+//! npm. Its lockfile pins the tarballs, and an offline `npm ci` finds each in the cache by that
+//! hash alone. So they go into the output as they are, under the names that the cache gives them.
+
+mod edges;
+pub mod lockfile;
+mod nodes;
+mod overrides;
+mod plan;
+mod project;
+
+use self::lockfile::Lockfile;
+use self::plan::NpmPlan;
+use super::contract::{Manager, Pending, Plan};
+use crate::error::Result;
+use crate::inventory::LockfileSeal;
+use crate::request::Request;
+use crate::request::input::{InputType, ProjectInput};
+use crate::source::{InnerPath, Source};
+
+const INPUT_TYPE: &str = "npm";
+const CACHE: &str = "deps/npm";
+/// The first that is there counts.
+const LOCKFILES: &[&str] = &["npm-shrinkwrap.json", "package-lock.json"];
+const RENEW: &str = "npm install";
+
+pub struct Npm;
+
+impl Manager for Npm {
+    fn input_types(&self) -> &'static [InputType] {
+        &[InputType { name: INPUT_TYPE, keys: Some(&["workspaces"]) }]
+    }
+
+    fn output_folders(&self) -> &'static [&'static str] {
+        &[CACHE]
+    }
+
+    fn lockfile_names(&self) -> &'static [&'static str] {
+        LOCKFILES
+    }
+
+    fn seal(&self, source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal> {
+        Ok(Lockfile::read(source, lockfile)?.seal)
+    }
+
+    fn read_and_vet<'a>(
+        &self,
+        source: &'a Source,
+        projects: Vec<&'a ProjectInput>,
+        request: &'a Request,
+    ) -> Pending<'a, Box<dyn Plan + 'a>> {
+        Box::pin(async move {
+            let plan: Box<dyn Plan> = Box::new(NpmPlan::new(source, &projects, request)?);
+            Ok(plan)
+        })
+    }
+}

@@ -1,0 +1,85 @@
+//! What each entry is, and why npm could not install it from a read-only cache.
+
+use super::lockfile::{Entry, Lockfile, Resolved};
+use crate::error::Result;
+use crate::package::Ident;
+use crate::package::platform::Conditions;
+use crate::source::{InnerPath, Source};
+use crate::tree::{Address, Node, Obstacle, Pinned, Supplier};
+
+const GIT: Obstacle = Obstacle {
+    problem: "come from git, which npm cannot install from a read-only cache",
+    remedy: "depend on a published version, a tarball's URL or a `file:` copy, and run \
+             `npm install`; `overrides` can replace an indirect one",
+};
+const NO_ADDRESS: Obstacle = Obstacle {
+    problem: "have no `resolved`, so npm would ask the registry for them",
+    remedy: "delete the lockfile and `node_modules`, run \
+             `npm install --omit-lockfile-registry-resolved=false`, and commit the lockfile",
+};
+const NO_INTEGRITY: Obstacle = Obstacle {
+    problem: "have no `integrity`, by which alone npm finds them in a read-only cache",
+    remedy: "delete them and `node_modules`, run `npm install`, and commit the lockfile",
+};
+
+/// A node with no edges yet. `is_by_url` says whether a manifest spells out its URL.
+pub fn node(
+    place: &str,
+    lockfile: &Lockfile,
+    is_by_url: bool,
+    project: &InnerPath,
+    source: &Source,
+) -> Result<Node> {
+    let entry = &lockfile.entries[place];
+    let fields = &entry.fields;
+    let version = fields.text("version").map(str::to_owned);
+    let confine = |path| source.confine(project, path, &format!("the entry `{place}`"));
+    let supplier = match &entry.resolved {
+        Resolved::Folder | Resolved::Link(_) => Supplier::Folder(confine(place)?),
+        _ if is_bundled(place, lockfile) => Supplier::Bundled,
+        Resolved::Local(path) if entry.integrity.is_none() && source.is_dir(&confine(path)?) => {
+            Supplier::Folder(confine(path)?)
+        }
+        Resolved::Local(path) => pinned(entry, Address::Local(confine(path)?)),
+        Resolved::Remote(url) => match (Ident::parse(&entry.name), version.clone()) {
+            (Ok(ident), Some(version)) if !is_by_url => {
+                pinned(entry, Address::Registry { ident, version, url: Some(url.clone()) })
+            }
+            _ => pinned(entry, Address::Url(url.clone())),
+        },
+        Resolved::Git => Supplier::Unusable(GIT),
+        Resolved::Nowhere => Supplier::Unusable(NO_ADDRESS),
+    };
+
+    // npm installs what the lockfile lists, whether or not anything asks for it.
+    let is_extraneous = fields.is_set("extraneous");
+    let is_production = match supplier {
+        Supplier::Folder(_) => None,
+        Supplier::Unusable(_) if is_extraneous => None,
+        _ => Some(!fields.is_set("dev") && !is_extraneous),
+    };
+    let name = if entry.name.is_empty() { "root-workspace" } else { &entry.name };
+    let label = version.as_ref().map_or(name.to_owned(), |version| format!("{name}@{version}"));
+    Ok(Node {
+        conditions: Conditions::of_lists(|axis| fields.texts(axis)),
+        is_optional: fields.is_set("optional") || fields.is_set("devOptional"),
+        is_production,
+        bins: fields.text_map("bin"),
+        ..Node::new(label, name.to_owned(), version, supplier)
+    })
+}
+
+fn pinned(entry: &Entry, address: Address) -> Supplier {
+    match entry.integrity.clone() {
+        Some(integrity) => Supplier::Tarball(Pinned { address, integrity }),
+        None => Supplier::Unusable(NO_INTEGRITY),
+    }
+}
+
+/// What the project itself bundles has the mark too, but is downloaded like anything else.
+fn is_bundled(place: &str, lockfile: &Lockfile) -> bool {
+    let entry = &lockfile.entries[place];
+    let is_nowhere = matches!(entry.resolved, Resolved::Nowhere);
+    entry.fields.is_set("inBundle")
+        && lockfile.enclosing(place).any(|outer| is_nowhere || !outer.fields.is_set("inBundle"))
+}

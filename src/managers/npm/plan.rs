@@ -1,0 +1,74 @@
+//! All the npm projects of one request, which share a cache and its variables.
+
+use super::{CACHE, project};
+use crate::error::Result;
+use crate::fetch::{Fetcher, Opener};
+use crate::inventory::{Inventory, in_output};
+use crate::managers::contract::{Pending, Plan};
+use crate::package::Integrity;
+use crate::request::Request;
+use crate::request::input::ProjectInput;
+use crate::source::{InnerPath, Source};
+use crate::tree::{Layout, NodeId, Project};
+
+pub struct NpmPlan<'a> {
+    source: &'a Source,
+    projects: Vec<Project>,
+    needs_legacy_peers: bool,
+}
+
+/// The content of npm's cache. Its index would be no use, since npm rewrites that on every read.
+struct Cache;
+
+impl<'a> NpmPlan<'a> {
+    pub fn new(source: &'a Source, inputs: &[&ProjectInput], request: &Request) -> Result<Self> {
+        let mut plan = Self { source, projects: Vec::new(), needs_legacy_peers: false };
+        for input in inputs {
+            let vetted = project::vet(source, input, request)?;
+            plan.projects.push(vetted.project);
+            plan.needs_legacy_peers |= vetted.needs_legacy_peers;
+        }
+        Ok(plan)
+    }
+
+    async fn fetch_all(&self, fetcher: &Fetcher<'_>) -> Result<Inventory> {
+        let mut inventory = Inventory::default();
+        for project in &self.projects {
+            inventory.listings.push(project.fetch(&Cache, self.source, fetcher).await?);
+        }
+        // npm would try to create the second.
+        for folder in ["_cacache/content-v2", "_logs"] {
+            inventory.folders.insert(InnerPath::root().child(CACHE).child(folder));
+        }
+
+        inventory.set("npm_config_cache", &in_output(CACHE));
+        inventory.set("npm_config_offline", "true");
+        // A project's own `prefer-online` would beat `offline`.
+        inventory.set("npm_config_prefer_online", "false");
+        // npm 12 refuses a `resolved` on any host but its registry's, even if it is in the cache.
+        inventory.set("npm_config_allow_remote", "all");
+        if self.needs_legacy_peers {
+            inventory.set("npm_config_legacy_peer_deps", "true");
+        }
+        Ok(inventory)
+    }
+}
+
+impl Plan for NpmPlan<'_> {
+    fn fetch<'a>(&'a self, fetcher: &'a Fetcher<'a>) -> Pending<'a, Inventory> {
+        Box::pin(self.fetch_all(fetcher))
+    }
+}
+
+impl Layout for Cache {
+    fn target(&self, integrity: &Integrity) -> InnerPath {
+        let hex = integrity.hex();
+        let algorithm = integrity.algorithm.name();
+        let path = format!("content-v2/{algorithm}/{}/{}/{}", &hex[..2], &hex[2..4], &hex[4..]);
+        InnerPath::root().child(CACHE).child("_cacache").child(&path)
+    }
+
+    fn opener(&self, _: &[NodeId]) -> Option<Opener> {
+        None
+    }
+}

@@ -1,0 +1,172 @@
+//! Reads and vets one project, and turns its lockfile into a tree.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::edges::Linker;
+use super::lockfile::{Entry, Lockfile, Resolved};
+use super::overrides::Overrides;
+use super::{LOCKFILES, RENEW, nodes};
+use crate::error::{Kind, Result};
+use crate::fetch::{Npmrc, stale_lockfile};
+use crate::package::{Manifest, workspaces};
+use crate::request::Request;
+use crate::request::input::ProjectInput;
+use crate::source::{InnerPath, Source};
+use crate::table::{self, Table};
+use crate::tree::{Amendments, Focus, Need, Platforms, Project, Terms, Tree};
+use crate::warning::Warning;
+
+pub struct Vetted {
+    pub project: Project,
+    /// Whether npm must be told to leave peer dependencies as the lockfile has them.
+    pub needs_legacy_peers: bool,
+}
+
+/// A project's files.
+struct Files<'a> {
+    source: &'a Source,
+    folder: InnerPath,
+    path: InnerPath,
+    lockfile: Lockfile,
+    /// By place; the root's is empty.
+    workspaces: BTreeMap<String, Manifest>,
+}
+
+pub fn vet(source: &Source, input: &ProjectInput, request: &Request) -> Result<Vetted> {
+    let files = Files::read(source, input)?;
+    let npmrc = Npmrc::read(source, &files.folder, &request.variables)?;
+    let path = files.path.clone();
+    let (tree, unmet_peers) = files.into_tree()?;
+
+    let needs_legacy_peers =
+        !unmet_peers.is_empty() && npmrc.when("legacy-peer-deps", &["true"]).is_none();
+    let terms = Terms {
+        command: RENEW,
+        platforms: Platforms::new(&request.job.platforms),
+        focus: Focus::Nothing,
+    };
+    let project = Project::vet(tree, &terms, &npmrc, source, input, request)?;
+    if needs_legacy_peers {
+        Warning::LegacyPeerDeps.emit(format!(
+            "`{path}` leaves peer dependencies unmet, for which npm would ask the registry, so the \
+             build gets `npm_config_legacy_peer_deps=true`; for one, {}",
+            unmet_peers[0]
+        ));
+    }
+    Ok(Vetted { project, needs_legacy_peers })
+}
+
+impl<'a> Files<'a> {
+    fn read(source: &'a Source, input: &ProjectInput) -> Result<Self> {
+        let folder = input.folder(source, LOCKFILES[1])?;
+        let present = LOCKFILES.iter().map(|name| folder.child(name)).find(|path| source.has(path));
+        let path = present.unwrap_or_else(|| folder.child(LOCKFILES[1]));
+        let mut lockfile = Lockfile::read(source, &path)?;
+        lockfile.entries.entry(String::new()).or_insert_with(Entry::empty_root);
+
+        let manifest_path = folder.child("package.json");
+        let Some(root) = Manifest::read(source, &folder)? else {
+            return Err(Kind::Rejected
+                .error(format!("there is no `{manifest_path}`"))
+                .hint(format!("commit it beside `{path}`")));
+        };
+        let subject = format!("`workspaces` in `{manifest_path}`");
+        let found = workspaces::npm::find(source, &folder, &root.workspace_globs(), &subject)?;
+        let mut workspaces = BTreeMap::from([(String::new(), root)]);
+        for (path, manifest) in found {
+            workspaces.insert(path.relative_to(&folder), manifest);
+        }
+        Ok(Self { source, folder, path, lockfile, workspaces })
+    }
+
+    /// Also returns a line for each peer dependency that the lockfile does not meet.
+    fn into_tree(self) -> Result<(Tree, Vec<String>)> {
+        let Self { source, folder, lockfile, .. } = &self;
+        let overrides = Overrides::of(&self.workspaces[""]);
+        let mut linker = Linker::new(lockfile, folder, &overrides);
+
+        let mut edges = BTreeMap::new();
+        for (place, entry) in &lockfile.entries {
+            if let Some(manifest) = self.manifest(place, entry)? {
+                edges.insert(place.as_str(), linker.edges(place, &manifest));
+            }
+        }
+        let unlocked = self.unlocked_workspaces(&linker);
+        linker.stale.extend(unlocked);
+        if !linker.stale.is_empty() {
+            return Err(stale_lockfile(&self.path, linker.stale, RENEW));
+        }
+
+        let ids = table::assign_ids(&edges.keys().copied().collect::<BTreeSet<_>>());
+        let mut nodes = Table::default();
+        for (place, edges) in edges {
+            let is_by_url = linker.by_url.contains(place);
+            let mut node = nodes::node(place, lockfile, is_by_url, folder, source)?;
+            let is_folder = matches!(lockfile.entries[place].resolved, Resolved::Folder);
+            for edge in edges {
+                let range = is_folder.then_some(edge.range);
+                node.needs.push(Need {
+                    name: edge.name,
+                    target: ids[edge.target],
+                    kind: edge.kind,
+                    range,
+                });
+            }
+            if let Some(name) = self.workspaces.get(place).and_then(|own| own.text("name")) {
+                name.clone_into(&mut node.name);
+            }
+            nodes.push(node);
+        }
+
+        let workspaces = self.workspaces.keys().map(|place| ids[place.as_str()]).collect();
+        let unmet_peers = linker.unmet_peers;
+        let amendments = Amendments { overrides: overrides.ranges, ..Amendments::default() };
+        let tree =
+            Tree { lockfile: self.path, seal: self.lockfile.seal, nodes, workspaces, amendments };
+        Ok((tree, unmet_peers))
+    }
+
+    /// What npm goes by: a folder's own manifest, or else the entry. `None` for a link.
+    fn manifest(&self, place: &str, entry: &Entry) -> Result<Option<Manifest>> {
+        let subject = format!("the entry `{place}` of `{}`", self.path);
+        let own = match &entry.resolved {
+            Resolved::Link(target) => {
+                self.source.confine(&self.folder, target, &subject)?;
+                return Ok(None);
+            }
+            Resolved::Folder => {
+                let folder = self.source.confine(&self.folder, place, &subject)?;
+                Manifest::read(self.source, &folder)?
+            }
+            _ => {
+                let above = place.split("node_modules/").next().unwrap_or_default();
+                self.source.confine(&self.folder, above, &subject)?;
+                None
+            }
+        };
+        Ok(Some(own.unwrap_or_else(|| entry.fields.clone())))
+    }
+
+    fn unlocked_workspaces(&self, linker: &Linker<'_>) -> Vec<String> {
+        let mut unlocked = Vec::new();
+        for (place, manifest) in self.workspaces.iter().filter(|(place, _)| !place.is_empty()) {
+            let name = manifest.text("name").unwrap_or_else(|| name_of_folder(place));
+            let target = self.lockfile.find("", name).and_then(|link| linker.follow(link));
+            if target != Some(place) {
+                unlocked.push(format!("it has no entry for the workspace `{name}` in `{place}`"));
+            }
+        }
+        unlocked
+    }
+}
+
+/// With the scope, if the folder above is called like one.
+fn name_of_folder(place: &str) -> &str {
+    let mut starts = place.rmatch_indices('/').map(|(at, _)| at + 1).chain([0]);
+    let name = &place[starts.next().unwrap_or(0)..];
+    starts
+        .next()
+        .map(|start| &place[start..])
+        .filter(|scoped| scoped.starts_with('@'))
+        .unwrap_or(name)
+}

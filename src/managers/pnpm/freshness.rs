@@ -1,0 +1,177 @@
+//! Finds what would make `pnpm install --frozen-lockfile` call the lockfile outdated.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::checksums;
+use super::lockfile::{Dependency, FIELDS, Format, Lockfile};
+use super::settings::Settings;
+use crate::error::Result;
+use crate::package::Manifest;
+use crate::source::{InnerPath, Source};
+use crate::text::Node;
+use crate::tree::{Amendments, NeedKind, Spec};
+
+const PNPMFILES: [&str; 2] = [".pnpmfile.mjs", ".pnpmfile.cjs"];
+
+pub struct Freshness<'a> {
+    pub source: &'a Source,
+    pub folder: &'a InnerPath,
+    pub lockfile: &'a Lockfile,
+    pub settings: &'a Settings,
+    pub amendments: &'a Amendments,
+}
+
+impl Freshness<'_> {
+    /// One line for each setting that has changed since the locking.
+    pub fn changed_settings(&self) -> Result<Vec<String>> {
+        let Self { lockfile, settings, .. } = self;
+        let locked = &lockfile.settings;
+        let texts = |list: &Node| {
+            list.items().iter().filter_map(Node::text).map(str::to_owned).collect::<BTreeSet<_>>()
+        };
+        let has_entries = |node: &Node| node.entries().next().is_some();
+
+        let mut checks = vec![
+            ("overrides", settings.overrides().contains(&locked.get("overrides").text_map())),
+            (
+                "packageExtensions",
+                has_entries(settings.get("packageExtensions"))
+                    != locked.get("packageExtensionsChecksum").is_empty(),
+            ),
+            ("catalogs", self.catalogs_fit()),
+            ("patchedDependencies", self.patches_fit()?),
+            ("pnpmfile", self.pnpmfile_fits()?),
+        ];
+        if lockfile.format == Format::Version9 {
+            let key = "ignoredOptionalDependencies";
+            checks.push((key, texts(locked.get(key)) == texts(settings.get(key))));
+        }
+        for (key, default) in [("autoInstallPeers", "true"), ("excludeLinksFromLockfile", "false")]
+        {
+            let then = locked.at(&["settings", key]).text();
+            checks.push((
+                key,
+                then.is_none_or(|then| then == settings.text(key).as_deref().unwrap_or(default)),
+            ));
+        }
+        let changed = checks.into_iter().filter(|(_, fits)| !fits);
+        Ok(changed.map(|(key, _)| format!("`{key}` has changed since it was written")).collect())
+    }
+
+    fn catalogs_fit(&self) -> bool {
+        self.lockfile.settings.get("catalogs").entries().all(|(name, catalog)| {
+            let fits = |(package, entry): (&str, &Node)| {
+                entry.get("specifier").text() == self.settings.in_catalog(name, package)
+            };
+            catalog.entries().all(fits)
+        })
+    }
+
+    fn patches_fit(&self) -> Result<bool> {
+        let locked = self.lockfile.settings.get("patchedDependencies");
+        let patches = self.settings.get("patchedDependencies").text_map();
+        let mut all_fit = patches.len() == locked.entries().count();
+        for (selector, path) in patches {
+            let path =
+                self.source.confine(self.folder, &path, &format!("the patch of `{selector}`"))?;
+            let content = self.source.read(&path, self.source.limits.file_size)?;
+            let hash = patch_hash(locked.get(&selector));
+            all_fit &=
+                hash.zip(content).is_some_and(|(hash, content)| checksums::matches(hash, &content));
+        }
+        Ok(all_fit)
+    }
+
+    /// The one that pnpm would run. It is only ever hashed.
+    pub fn pnpmfile(&self) -> Option<InnerPath> {
+        let named = self.settings.text("pnpmfile").map(|name| self.folder.child(&name));
+        named.or_else(|| {
+            PNPMFILES.iter().map(|name| self.folder.child(name)).find(|path| self.source.has(path))
+        })
+    }
+
+    fn pnpmfile_fits(&self) -> Result<bool> {
+        // There is none for a file without hooks, and one joint checksum for several files.
+        let Some(checksum) = self.lockfile.settings.get("pnpmfileChecksum").text() else {
+            return Ok(true);
+        };
+        if matches!(self.settings.get("pnpmfile"), Node::List(_)) {
+            return Ok(true);
+        }
+        let Some(path) = self.pnpmfile() else { return Ok(false) };
+        let content = self.source.read(&path, self.source.limits.file_size)?;
+        Ok(content.is_some_and(|content| checksums::matches(checksum, &content)))
+    }
+
+    /// One line for each dependency in which a workspace's manifest differs from the lockfile.
+    pub fn changed_dependencies(&self, workspace: &InnerPath, manifest: &Manifest) -> Vec<String> {
+        let path = workspace.child("package.json");
+        let importer = self.lockfile.importers.get(&workspace.relative_to(self.folder));
+        let mut locked: BTreeMap<_, _> =
+            importer.into_iter().flatten().map(|one| (one.name.as_str(), one)).collect();
+
+        let mut changes = Vec::new();
+        for (name, (range, kind)) in self.dependencies(manifest) {
+            match locked.remove(name.as_str()) {
+                Some(dependency) if self.fits(dependency, &range, kind) => {}
+                None if self.may_be_absent(&name, &range, kind) => {}
+                Some(_) => {
+                    changes.push(format!("`{name}@{range}` in `{path}` is locked differently"));
+                }
+                None => changes
+                    .push(format!("it has no entry for `{name}@{range}`, which `{path}` needs")),
+            }
+        }
+        let added = manifest.text("name").and_then(|name| self.amendments.extensions.get(name));
+        locked.retain(|name, _| !added.is_some_and(|added| added.contains_key(*name)));
+        changes.extend(
+            locked.keys().map(|name| format!("it has `{name}`, which `{path}` does not need")),
+        );
+        changes
+    }
+
+    /// Of two fields that have a name, the later one here counts.
+    fn dependencies(&self, manifest: &Manifest) -> BTreeMap<String, (String, NeedKind)> {
+        let mut all = BTreeMap::new();
+        if self.lockfile.settings.at(&["settings", "autoInstallPeers"]).text() != Some("false") {
+            for (name, range) in manifest.text_map("peerDependencies") {
+                let is_optional = manifest.is_optional_peer(&name);
+                all.insert(
+                    name,
+                    (range, if is_optional { NeedKind::OptionalPeer } else { NeedKind::Peer }),
+                );
+            }
+        }
+        for (field, kind) in [FIELDS[2], FIELDS[0], FIELDS[1]] {
+            all.extend(
+                manifest.text_map(field).into_iter().map(|(name, range)| (name, (range, kind))),
+            );
+        }
+        all
+    }
+
+    fn fits(&self, locked: &Dependency, range: &str, kind: NeedKind) -> bool {
+        let specifier = locked.specifier.as_deref().unwrap_or_default();
+        // An override's path is locked as the way from the workspace.
+        let is_path = |range: &str| matches!(Spec::parse(&locked.name, range), Spec::Path(_));
+        let is_it = |other: &String| other == specifier || (is_path(other) && is_path(specifier));
+        (locked.kind == kind || kind.is_peer())
+            && (specifier == range || self.amendments.overrides_of(&locked.name).iter().any(is_it))
+    }
+
+    fn may_be_absent(&self, name: &str, range: &str, kind: NeedKind) -> bool {
+        let locked = &self.lockfile.settings;
+        let excludes_links =
+            locked.at(&["settings", "excludeLinksFromLockfile"]).text() == Some("true");
+        let ignores_some = !locked.get("ignoredOptionalDependencies").is_empty();
+        kind == NeedKind::OptionalPeer
+            || (kind == NeedKind::Optional && ignores_some)
+            || (range.starts_with("link:") && excludes_links)
+            || self.amendments.overrides_of(name).iter().any(|range| range == "-")
+    }
+}
+
+/// pnpm 11 locks the hash alone, and older releases the path beside it.
+pub fn patch_hash(locked: &Node) -> Option<&str> {
+    locked.text().or(locked.get("hash").text())
+}

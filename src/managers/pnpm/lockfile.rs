@@ -1,0 +1,274 @@
+//! `pnpm-lock.yaml`, versions 6 and 9.
+//!
+//! An entry's key is `name@version`, or has a URL or a path in place of the version, and may end in
+//! its patch and peers, as in `a@1.0.0(b@2.0.0)`. Version 6 spells keys differently, and has in
+//! `packages` what version 9 divides between that and `snapshots`.
+
+use std::collections::BTreeMap;
+
+use super::{INPUT_TYPE, RENEW};
+use crate::error::{Error, Kind, Result};
+use crate::inventory::LockfileSeal;
+use crate::limits::Limits;
+use crate::package::platform::Conditions;
+use crate::package::{Ident, Integrity, split_descriptor};
+use crate::source::{InnerPath, Source};
+use crate::text::{Document, Node, yaml};
+use crate::tree::NeedKind;
+
+pub const FIELDS: [(&str, NeedKind); 3] = [
+    ("dependencies", NeedKind::Plain),
+    ("optionalDependencies", NeedKind::Optional),
+    ("devDependencies", NeedKind::Development),
+];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    Version6,
+    Version9,
+}
+
+pub struct Lockfile {
+    pub format: Format,
+    /// The workspaces, by their paths from the project.
+    pub importers: BTreeMap<String, Vec<Dependency>>,
+    pub entries: BTreeMap<String, Entry>,
+    /// The settings that it was made with, under the keys that pnpm gives them.
+    pub settings: Node,
+    /// The first of two documents, in which pnpm locks itself and its configuration.
+    pub environment: Node,
+    pub seal: LockfileSeal,
+}
+
+pub struct Dependency {
+    pub name: String,
+    pub kind: NeedKind,
+    /// As the manifest had it. Only a workspace's is locked.
+    pub specifier: Option<String>,
+    /// A version, a key, or `link:` and a path.
+    pub reference: String,
+}
+
+pub struct Entry {
+    /// What the store calls the package.
+    pub id: String,
+    pub name: String,
+    pub version: Option<String>,
+    pub resolution: Resolution,
+    pub patch_hash: Option<String>,
+    pub conditions: Option<Conditions>,
+    pub is_optional: bool,
+    pub dependencies: Vec<Dependency>,
+}
+
+pub enum Resolution {
+    /// With no `address`, it is in the registry where convention has it.
+    Tarball {
+        address: Option<String>,
+        integrity: Option<Integrity>,
+        is_from_registry: bool,
+    },
+    Folder(String),
+    Git,
+    /// Such as a runtime that pnpm downloads.
+    Other,
+}
+
+impl Lockfile {
+    pub fn read(source: &Source, path: &InnerPath) -> Result<Self> {
+        let Some(bytes) = source.read(path, source.limits.lockfile_size)? else {
+            return Err(Kind::LockfileMissing
+                .error(format!("there is no `{path}`"))
+                .hint("run `pnpm install` and commit it, or correct `--source` and `path`"));
+        };
+        Self::parse(
+            &Document::decode(path.as_str(), &bytes, Kind::LockfileInvalid)?,
+            &source.limits,
+        )
+    }
+
+    pub fn parse(document: &Document, limits: &Limits) -> Result<Self> {
+        let (environment, root) = documents(document, limits)?;
+        let format = format(&root, document)?;
+        let has_snapshots = format == Format::Version9;
+        let snapshots = root.get(if has_snapshots { "snapshots" } else { "packages" });
+        let subject = || format!("the number of entries in `{}`", document.name);
+        limits.lockfile_entries.check(snapshots.entries().count() as u64, subject)?;
+
+        let mut entries = BTreeMap::new();
+        for (key, snapshot) in snapshots.entries() {
+            let package =
+                if has_snapshots { root.at(&["packages", without_suffix(key)]) } else { snapshot };
+            let entry = Entry::parse(key, package, snapshot, format).map_err(|cause| {
+                document
+                    .fault_at(document.line_of(key), format!("the entry `{key}` is invalid"))
+                    .cause(&cause)
+                    .with_kind(cause.kind())
+                    .hint(format!("restore it from version control, or run `{RENEW}`"))
+            })?;
+            entries.insert(key.to_owned(), entry);
+        }
+
+        // Version 6 has the dependencies of a lone project at the top.
+        let mut importers = BTreeMap::from([(".".to_owned(), dependencies(&root, &Node::Empty))]);
+        for (path, importer) in root.get("importers").entries() {
+            importers.insert(path.to_owned(), dependencies(importer, &Node::Empty));
+        }
+        let pins = entries.iter().map(|(key, entry)| (without_suffix(key).to_owned(), entry.pin()));
+        let seal = LockfileSeal::new(&document.text, pins).of_type(INPUT_TYPE);
+        let mut settings = root;
+        if let Node::Map(fields) = &mut settings {
+            fields.retain(|key, _| !matches!(key.as_str(), "importers" | "packages" | "snapshots"));
+        }
+        Ok(Self { format, importers, entries, settings, environment, seal })
+    }
+
+    /// The key that a dependency's `reference` stands for.
+    pub fn key(&self, Dependency { name, reference, .. }: &Dependency) -> String {
+        let bare = reference.split('(').next().unwrap_or_default();
+        let is_key = match self.format {
+            Format::Version6 => bare.contains('/') || bare.starts_with("file:"),
+            Format::Version9 => bare.split(':').next().is_some_and(|start| start.contains('@')),
+        };
+        match self.format {
+            _ if is_key => reference.clone(),
+            Format::Version6 => format!("/{name}@{reference}"),
+            Format::Version9 => format!("{name}@{reference}"),
+        }
+    }
+}
+
+/// The environment's document, if there is one, and the project's.
+fn documents(document: &Document, limits: &Limits) -> Result<(Node, Node)> {
+    let lines: Vec<_> = document.text.lines().collect();
+    let starts: Vec<_> = (0..lines.len()).filter(|at| lines[*at].trim_end() == "---").collect();
+    let [first, second] = starts[..] else {
+        return Ok((Node::Empty, yaml::parse(document, limits)?));
+    };
+    // Blank lines in place of what comes before keep the line numbers true.
+    let part = |start: usize, end: usize| {
+        let text = "\n".repeat(start + 1) + &lines[start + 1..end].join("\n");
+        let part = Document::decode(&document.name, text.as_bytes(), Kind::LockfileInvalid)?;
+        yaml::parse(&part, limits)
+    };
+    Ok((part(first, second)?, part(second, lines.len())?))
+}
+
+fn format(root: &Node, document: &Document) -> Result<Format> {
+    let Some(version) = root.get("lockfileVersion").text() else {
+        return Err(document.fault("it has no `lockfileVersion`"));
+    };
+    match version.split('.').next() {
+        Some("6") => Ok(Format::Version6),
+        Some("9") => Ok(Format::Version9),
+        _ => Err(Kind::Unsupported
+            .error(format!("`{}` has version {version}, and only 6 and 9 are known", document.name))
+            .hint(format!("run `{RENEW}` with pnpm 8 to 12, and commit the lockfile"))),
+    }
+}
+
+/// `peers` are the package's `peerDependencies`, whose resolutions pnpm lists among the others.
+fn dependencies(holder: &Node, peers: &Node) -> Vec<Dependency> {
+    let mut all = Vec::new();
+    for (field, kind) in FIELDS {
+        for (name, value) in holder.get(field).entries() {
+            let reference = value.text().or(value.get("version").text()).unwrap_or_default();
+            all.push(Dependency {
+                name: name.to_owned(),
+                kind: if peers.get(name).is_empty() { kind } else { NeedKind::Peer },
+                specifier: value.get("specifier").text().map(str::to_owned),
+                reference: reference.to_owned(),
+            });
+        }
+    }
+    all
+}
+
+impl Entry {
+    fn parse(key: &str, package: &Node, snapshot: &Node, format: Format) -> Result<Self> {
+        let bare = without_suffix(key);
+        let (name, wish) = match format {
+            Format::Version9 => split_descriptor(bare),
+            Format::Version6 => bare.strip_prefix('/').and_then(split_descriptor),
+        }
+        .unwrap_or(("", bare));
+        let name = package.get("name").text().unwrap_or(name);
+        Ident::parse(name).map_err(|cause| invalid(&cause.to_string()))?;
+
+        let version = package.get("version").text().unwrap_or(wish);
+        // Version 6 starts the key with the host of a registry that is not the default.
+        let is_from_registry = !wish.contains(':')
+            && (wish == version || bare.ends_with(&format!("/{name}@{version}")));
+        let list = |axis: &str| {
+            package.get(axis).items().iter().filter_map(Node::text).map(str::to_owned).collect()
+        };
+        let patch_hash =
+            key[bare.len()..].strip_prefix("(patch_hash=").and_then(|rest| rest.split(')').next());
+        Ok(Self {
+            id: if bare.contains(':') { wish } else { bare }.to_owned(),
+            name: name.to_owned(),
+            version: Some(version.to_owned()).filter(|version| !version.contains(':')),
+            resolution: Resolution::parse(package.get("resolution"), is_from_registry)?,
+            patch_hash: patch_hash.map(str::to_owned),
+            conditions: Conditions::of_lists(list),
+            is_optional: snapshot.get("optional").text() == Some("true"),
+            dependencies: dependencies(snapshot, package.get("peerDependencies")),
+        })
+    }
+
+    /// All that decides what the store has for it.
+    fn pin(&self) -> String {
+        match &self.resolution {
+            Resolution::Tarball { integrity: Some(integrity), .. } => integrity.to_string(),
+            _ => String::new(),
+        }
+    }
+}
+
+impl Resolution {
+    fn parse(resolution: &Node, is_from_registry: bool) -> Result<Self> {
+        let text = |key| resolution.get(key).text();
+        match text("type") {
+            _ if !matches!(resolution, Node::Map(_)) => Err(invalid("it has no `resolution`")),
+            Some("directory") => Ok(Self::Folder(text("directory").unwrap_or_default().to_owned())),
+            Some("git") => Ok(Self::Git),
+            Some(_) => Ok(Self::Other),
+            None if text("gitHosted") == Some("true") => Ok(Self::Git),
+            None => {
+                let malformed = || Kind::ChecksumMalformed.error("its `integrity` is malformed");
+                // pnpm's store goes by the text, so it must be one hash in the usual spelling.
+                let parse = |text: &str| {
+                    Integrity::parse(text)
+                        .filter(|hash| hash.to_string() == text && !text.contains(' '))
+                };
+                let integrity =
+                    text("integrity").map(|text| parse(text).ok_or_else(malformed)).transpose()?;
+                Ok(Self::Tarball {
+                    address: text("tarball").map(str::to_owned),
+                    integrity,
+                    is_from_registry,
+                })
+            }
+        }
+    }
+}
+
+/// Without the groups in parentheses at its end.
+fn without_suffix(key: &str) -> &str {
+    let mut end = key.len();
+    let mut depth = 0_usize;
+    for (at, letter) in key.char_indices().rev() {
+        match (letter, depth) {
+            (')', _) => depth += 1,
+            (_, 0) => break,
+            ('(', 1) => (depth, end) = (0, at),
+            ('(', _) => depth -= 1,
+            _ => {}
+        }
+    }
+    &key[..end]
+}
+
+fn invalid(cause: &str) -> Error {
+    Kind::LockfileInvalid.error(cause)
+}

@@ -1,0 +1,60 @@
+//! pnpm. It installs offline only from its store, so each tarball is unpacked into one, in the
+//! layout that the project's release reads.
+
+mod checksums;
+mod freshness;
+mod graph;
+pub mod lockfile;
+mod plan;
+mod project;
+mod release;
+mod settings;
+mod shipping;
+mod store;
+
+use self::lockfile::Lockfile;
+use self::plan::PnpmPlan;
+use super::contract::{Manager, Pending, Plan};
+use crate::error::Result;
+use crate::inventory::LockfileSeal;
+use crate::request::Request;
+use crate::request::input::{InputType, ProjectInput};
+use crate::source::{InnerPath, Source};
+use crate::toolchain;
+
+const INPUT_TYPE: &str = "pnpm";
+const STORE: &str = "deps/pnpm";
+const LOCKFILE: &str = "pnpm-lock.yaml";
+const RENEW: &str = "pnpm install --no-frozen-lockfile";
+
+pub struct Pnpm;
+
+impl Manager for Pnpm {
+    fn input_types(&self) -> &'static [InputType] {
+        &[InputType { name: INPUT_TYPE, keys: Some(&["workspaces", "version"]) }]
+    }
+
+    fn output_folders(&self) -> &'static [&'static str] {
+        &[STORE, toolchain::COREPACK_HOME, toolchain::LAUNCHERS]
+    }
+
+    fn lockfile_names(&self) -> &'static [&'static str] {
+        &[LOCKFILE]
+    }
+
+    fn seal(&self, source: &Source, lockfile: &InnerPath) -> Result<LockfileSeal> {
+        Ok(Lockfile::read(source, lockfile)?.seal)
+    }
+
+    fn read_and_vet<'a>(
+        &self,
+        source: &'a Source,
+        projects: Vec<&'a ProjectInput>,
+        request: &'a Request,
+    ) -> Pending<'a, Box<dyn Plan + 'a>> {
+        Box::pin(async move {
+            let plan: Box<dyn Plan> = Box::new(PnpmPlan::new(source, &projects, request)?);
+            Ok(plan)
+        })
+    }
+}

@@ -1,0 +1,128 @@
+//! All the pnpm projects of one request, which share a store and its variables.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::project::Project;
+use super::shipping::Shipper;
+use super::store::{Store, StoreVersion};
+use super::{INPUT_TYPE, STORE};
+use crate::error::Result;
+use crate::fetch::{Fetcher, Opener};
+use crate::inventory::{Inventory, Listing, Origin, in_output};
+use crate::managers::contract::{Pending, Plan};
+use crate::package::Integrity;
+use crate::request::Request;
+use crate::request::input::ProjectInput;
+use crate::source::{InnerPath, Source};
+use crate::tree::{Layout, NodeId, Platforms};
+
+/// What keeps every release from the network, and from writing to the store.
+const SETTINGS: [(&str, &str); 4] = [
+    ("offline", "true"),
+    ("side_effects_cache", "false"),
+    ("enable_global_virtual_store", "false"),
+    ("update_notifier", "false"),
+];
+/// The last of each keeps pnpm from fetching another release that the project pins.
+const UP_TO_10: [(&str, &str); 1] = [("manage_package_manager_versions", "false")];
+const FROM_11: [(&str, &str); 3] =
+    [("frozen_store", "true"), ("trust_lockfile", "true"), ("pm_on_fail", "ignore")];
+
+pub struct PnpmPlan<'a> {
+    source: &'a Source,
+    request: &'a Request,
+    projects: Vec<Project>,
+}
+
+/// One project's way into the store.
+struct Unpacking<'a> {
+    store: &'a Arc<Store>,
+    project: &'a Project,
+}
+
+impl<'a> PnpmPlan<'a> {
+    pub fn new(source: &'a Source, inputs: &[&ProjectInput], request: &'a Request) -> Result<Self> {
+        let projects = inputs.iter().map(|input| Project::vet(source, input, request));
+        Ok(Self { source, request, projects: projects.collect::<Result<_>>()? })
+    }
+
+    async fn fetch_all(&self, fetcher: &Fetcher<'_>) -> Result<Inventory> {
+        let versions: BTreeSet<_> =
+            self.projects.iter().flat_map(|one| one.stores.clone()).collect();
+        let store = Arc::new(Store::new(fetcher.new_folder()?, versions.clone(), fetcher.limits));
+        let (mut inventory, listings) =
+            tokio::try_join!(self.ship(fetcher), self.fill(&store, fetcher))?;
+        inventory.listings = listings;
+        inventory.ready_folders.push(store.finish(&fetcher.work)?);
+        set_variables(&versions, &mut inventory);
+        Ok(inventory)
+    }
+
+    async fn fill(&self, store: &Arc<Store>, fetcher: &Fetcher<'_>) -> Result<Vec<Listing>> {
+        let mut listings = Vec::new();
+        for project in &self.projects {
+            let unpacking = Unpacking { store, project };
+            let mut listing = project.vetted.fetch(&unpacking, self.source, fetcher).await?;
+            listing.is_unpacked = true;
+            if self.request.config.hermeto_markers {
+                name_as_hermeto_does(&mut listing);
+            }
+            listings.push(listing);
+        }
+        Ok(listings)
+    }
+
+    async fn ship(&self, fetcher: &Fetcher<'_>) -> Result<Inventory> {
+        let mut releases: Vec<_> =
+            self.projects.iter().filter_map(|one| one.release.as_ref()).collect();
+        releases.retain(|_| self.request.job.ship_toolchain);
+        let registry = self.request.network.npm_toolchain_registry(INPUT_TYPE);
+        let platforms = Platforms::new(&self.request.job.platforms);
+        Shipper { registry, platforms, fetcher }.ship(&releases).await
+    }
+}
+
+impl Plan for PnpmPlan<'_> {
+    fn fetch<'a>(&'a self, fetcher: &'a Fetcher<'a>) -> Pending<'a, Inventory> {
+        Box::pin(self.fetch_all(fetcher))
+    }
+}
+
+impl Layout for Unpacking<'_> {
+    /// The tarball itself does not go there, but the name tells archives apart.
+    fn target(&self, integrity: &Integrity) -> InnerPath {
+        InnerPath::root().child(STORE).child(&integrity.hex())
+    }
+
+    fn opener(&self, nodes: &[NodeId]) -> Option<Opener> {
+        let first = &self.project.vetted.tree.nodes[*nodes.first()?];
+        let integrity = first.pinned()?.integrity.clone();
+        let label = first.label.clone();
+        let ids: BTreeSet<_> = nodes.iter().map(|id| self.project.ids[id].clone()).collect();
+        let store = self.store.clone();
+        Some(Arc::new(move |tarball| store.add(tarball, &integrity, &ids, &label)))
+    }
+}
+
+fn set_variables(versions: &BTreeSet<StoreVersion>, inventory: &mut Inventory) {
+    let store = in_output(STORE);
+    for version in versions {
+        let (prefix, own) = match version {
+            StoreVersion::V3 | StoreVersion::V10 => ("npm_config", &UP_TO_10[..]),
+            StoreVersion::V11 => ("pnpm_config", &FROM_11[..]),
+        };
+        for (key, value) in [&[("store_dir", store.as_str())], &SETTINGS[..], own].concat() {
+            inventory.set(&format!("{prefix}_{key}"), value);
+        }
+    }
+}
+
+/// Hermeto gives a tarball's URL no checksum here.
+fn name_as_hermeto_does(listing: &mut Listing) {
+    for id in listing.packages.ids() {
+        if let Origin::Url { checksum, .. } = &mut listing.packages[id].origin {
+            *checksum = None;
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Reads and vets one project.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::freshness::Freshness;
+use super::graph::{self, Graph};
+use super::lockfile::Lockfile;
+use super::release::{self, Release};
+use super::settings::{Settings, WORKSPACE_FILE, overridden_name};
+use super::store::StoreVersion;
+use super::{LOCKFILE, RENEW};
+use crate::error::Result;
+use crate::fetch::stale_lockfile;
+use crate::package::{Manifest, split_descriptor, workspaces};
+use crate::request::Request;
+use crate::request::input::ProjectInput;
+use crate::source::{InnerPath, Source};
+use crate::text::Node;
+use crate::tree::{self, Amendments, Focus, NodeId, Platforms, Terms, Tree};
+use crate::warning::Warning;
+
+pub struct Project {
+    pub vetted: tree::Project,
+    pub release: Option<Release>,
+    pub stores: BTreeSet<StoreVersion>,
+    /// What the store calls each entry.
+    pub ids: BTreeMap<NodeId, String>,
+}
+
+impl Project {
+    pub fn vet(source: &Source, input: &ProjectInput, request: &Request) -> Result<Self> {
+        let folder = input.folder(source, LOCKFILE)?;
+        let path = folder.child(LOCKFILE);
+        let lockfile = Lockfile::read(source, &path)?;
+        let release = release::choose(source, &folder, &lockfile, input)?;
+        let stores = release::store_versions(release.as_ref(), lockfile.format);
+        let settings = Settings::read(source, &folder, release.as_ref(), &request.variables)?;
+        settings.refuse_unsupported(&folder, &stores)?;
+
+        let Graph { nodes, workspaces, ids } = graph::build(source, &path, &lockfile, &settings)?;
+        let amendments = amendments(&lockfile, &settings);
+        let freshness = Freshness {
+            source,
+            folder: &folder,
+            lockfile: &lockfile,
+            settings: &settings,
+            amendments: &amendments,
+        };
+        refuse_if_stale(&freshness, &path)?;
+
+        let Platforms { wanted, required } = Platforms::new(&request.job.platforms);
+        let platforms = Platforms {
+            wanted: settings.supported(&wanted),
+            required: settings.supported(&required),
+        };
+        // The hoisted linker lays out every workspace, whichever are asked for.
+        let is_hoisted = settings.text("nodeLinker").is_some_and(|linker| linker == "hoisted");
+        let focus = if is_hoisted { Focus::Everything } else { Focus::Root };
+        let terms = Terms { command: RENEW, platforms, focus };
+
+        let tree = Tree { lockfile: path, seal: lockfile.seal, nodes, workspaces, amendments };
+        let vetted = tree::Project::vet(tree, &terms, &settings.npmrc, source, input, request)?;
+        Ok(Self { vetted, release, stores, ids })
+    }
+}
+
+/// The lockfile's overrides will do, since it is refused unless they are the project's.
+fn amendments(lockfile: &Lockfile, settings: &Settings) -> Amendments {
+    let mut amendments = Amendments { has_built_in_extensions: true, ..Amendments::default() };
+    for (selector, range) in lockfile.settings.get("overrides").text_map() {
+        amendments.overrides.entry(overridden_name(&selector).to_owned()).or_default().push(range);
+    }
+    for (selector, extension) in settings.get("packageExtensions").entries() {
+        let name = split_descriptor(selector).map_or(selector, |(name, _)| name);
+        let added = amendments.extensions.entry(name.to_owned()).or_default();
+        for (field, ranges) in extension.entries() {
+            for (dependency, range) in ranges.entries() {
+                let range = range.text().filter(|_| !field.starts_with("peer")).unwrap_or("*");
+                added.insert(dependency.to_owned(), range.to_owned());
+            }
+        }
+    }
+    amendments
+}
+
+fn refuse_if_stale(freshness: &Freshness<'_>, path: &InnerPath) -> Result<()> {
+    let Freshness { source, folder, settings, .. } = *freshness;
+    let globs: Vec<_> =
+        settings.workspace.get("packages").items().iter().filter_map(Node::text).collect();
+    let subject = format!("`packages` in `{}`", folder.child(WORKSPACE_FILE));
+    let mut manifests = workspaces::npm::find(source, folder, &globs, &subject)?;
+    manifests.extend(Manifest::read(source, folder)?.map(|root| (folder.clone(), root)));
+
+    let mut changes = freshness.changed_settings()?;
+    let mut in_manifests = Vec::new();
+    for (workspace, manifest) in &manifests {
+        in_manifests.extend(freshness.changed_dependencies(workspace, manifest));
+    }
+    match (freshness.pnpmfile(), in_manifests.first()) {
+        (Some(pnpmfile), Some(change)) if changes.is_empty() => Warning::PnpmfileUnchecked.emit(format!(
+            "`{path}` does not fit the project unless `{pnpmfile}`, which is never run, explains it: {change}"
+        )),
+        _ => changes.extend(in_manifests),
+    }
+    if changes.is_empty() { Ok(()) } else { Err(stale_lockfile(path, changes, RENEW)) }
+}

@@ -1,0 +1,160 @@
+//! Which pnpm will install the project, and so which layouts of the store it needs.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use super::lockfile::{Format, Lockfile};
+use super::store::StoreVersion;
+use crate::error::{Error, Kind, Result};
+use crate::package::{Integrity, Manifest, Version};
+use crate::request::input::ProjectInput;
+use crate::source::{InnerPath, Source};
+
+/// The newest minor release of each major one that the tests have run.
+const TESTED: [(u64, u64); 5] = [(8, 15), (9, 15), (10, 34), (11, 29), (12, 30)];
+
+#[derive(Clone)]
+pub struct Release {
+    pub version: Version,
+    /// Of its tarball.
+    pub hashes: Vec<Integrity>,
+    /// Whether Corepack can find the version in `package.json`.
+    pub in_manifest: bool,
+}
+
+/// `None` if neither the project nor the operator names one.
+pub fn choose(
+    source: &Source,
+    folder: &InnerPath,
+    lockfile: &Lockfile,
+    input: &ProjectInput,
+) -> Result<Option<Release>> {
+    let named = input.text("version")?.map(named_version).transpose()?;
+    let mut release = match (pin(source, folder, lockfile)?, named.clone()) {
+        (Some(pin), Some(named)) if pin.version != named => {
+            return Err(Kind::InvalidInput
+                .error(format!("the input names pnpm {named}, but `{folder}` pins {}", pin.version))
+                .hint("leave out `version`"));
+        }
+        (Some(pin), _) => pin,
+        (None, Some(version)) => Release { version, hashes: Vec::new(), in_manifest: false },
+        (None, None) => return Ok(None),
+    };
+    check(&release.version, named.is_some(), lockfile.format)?;
+    release.hashes.extend(lockfile.locked_hash("pnpm", &release.version));
+    Ok(Some(release))
+}
+
+pub fn store_versions(release: Option<&Release>, format: Format) -> BTreeSet<StoreVersion> {
+    match (release.map(|release| release.version.major()), format) {
+        (Some(..10), _) | (None, Format::Version6) => [StoreVersion::V3].into(),
+        (Some(10), _) => [StoreVersion::V10].into(),
+        (Some(_), _) => [StoreVersion::V11].into(),
+        (None, Format::Version9) => [StoreVersion::V3, StoreVersion::V10, StoreVersion::V11].into(),
+    }
+}
+
+impl Lockfile {
+    /// Of a part of pnpm itself, which newer releases lock too.
+    pub(super) fn locked_hash(&self, package: &str, version: &Version) -> Option<Integrity> {
+        let key = format!("{package}@{version}");
+        Integrity::parse(
+            self.environment.at(&["packages", &key, "resolution", "integrity"]).text()?,
+        )
+    }
+}
+
+fn named_version(text: &str) -> Result<Version> {
+    Version::parse(text).ok_or_else(|| {
+        Kind::InvalidInput
+            .error(format!("the input's `version` cannot be `{text}`"))
+            .hint("name an exact release of pnpm, such as `10.34.10`")
+    })
+}
+
+/// As in Corepack, the nearest `packageManager` counts. One above that names another tool does not.
+fn pin(source: &Source, project: &InnerPath, lockfile: &Lockfile) -> Result<Option<Release>> {
+    let own = Manifest::read(source, project)?.unwrap_or_default();
+    let path = project.child("package.json");
+    if let Some(text) = own.text("packageManager").filter(|text| !text.is_empty()) {
+        return match text.trim().split_once('@') {
+            Some(("pnpm", reference)) => pinned(reference, &path).map(Some),
+            _ => Err(Kind::Rejected
+                .error(format!(
+                    "`packageManager` in `{path}` is `{text}`, so pnpm would refuse to run"
+                ))
+                .hint("correct it with `corepack use pnpm`")),
+        };
+    }
+    let locked = ["importers", ".", "packageManagerDependencies", "pnpm", "version"];
+    let exact = dev_engine(&own).filter(|text| Version::parse(text).is_some());
+    if let Some(reference) = exact.or(lockfile.environment.at(&locked).text()) {
+        return pinned(reference, &path).map(Some);
+    }
+    for folder in project.lineage().into_iter().rev().skip(1) {
+        let above = Manifest::read(source, &folder).ok().flatten().unwrap_or_default();
+        if let Some(text) = above.text("packageManager") {
+            return Ok(text.strip_prefix("pnpm@").and_then(|text| pinned(text, &path).ok()));
+        }
+    }
+    Ok(None)
+}
+
+fn dev_engine(manifest: &Manifest) -> Option<&str> {
+    let field = &manifest.field("devEngines")["packageManager"];
+    let engines = field.as_array().map_or(std::slice::from_ref(field), Vec::as_slice);
+    engines.iter().find(|engine: &&Value| engine["name"] == "pnpm")?["version"].as_str()
+}
+
+/// `reference` is an exact version, and after a `+` maybe its hash.
+fn pinned(reference: &str, manifest: &InnerPath) -> Result<Release> {
+    let refusal = |kind: Kind, what: &str| {
+        kind.error(format!("`{manifest}` pins pnpm `{reference}`, which has {what}"))
+            .hint("renew the pin with `corepack use pnpm@<version>`")
+    };
+    let (version, hash) =
+        reference.split_once('+').map_or((reference, None), |(a, b)| (a, Some(b)));
+    let version =
+        Version::parse(version).ok_or_else(|| refusal(Kind::Rejected, "no exact version"))?;
+    let malformed = || refusal(Kind::ChecksumMalformed, "a malformed hash");
+    let hash = hash.map(|text| Integrity::of_pin(text).ok_or_else(malformed)).transpose()?;
+    Ok(Release { version, hashes: Vec::from_iter(hash), in_manifest: true })
+}
+
+/// An operator who names a release takes the risk of a newer minor one.
+fn check(version: &Version, is_named: bool, format: Format) -> Result<()> {
+    let [major, minor, _] = version.numbers;
+    let Some((_, newest)) = TESTED.into_iter().find(|(tested, _)| *tested == major) else {
+        return Err(unsupported(version, "only releases 8 to 12 have been tested", "12.30.1"));
+    };
+    if minor > newest && !is_named {
+        let cause = format!("it is newer than {major}.{newest}, the last that has been tested");
+        return Err(Kind::Unsupported.error(format!("pnpm {version} is not supported")).cause(cause).hint(format!(
+            "run `corepack use pnpm@{major}.{newest}`, or take the risk with `\"version\": \"{version}\"` in the input"
+        )));
+    }
+    if major == 11 && minor < 7 {
+        return Err(unsupported(
+            version,
+            "before 11.7, it writes to its store as it installs",
+            "11",
+        ));
+    }
+    let written_by = if format == Format::Version6 { 8..=9 } else { 9..=u64::MAX };
+    if !written_by.contains(&major) {
+        return Err(Kind::Rejected
+            .error(format!("pnpm {version} cannot read this version of the lockfile"))
+            .hint(
+                "correct the pin, or run `pnpm install` with that release and commit the lockfile",
+            ));
+    }
+    Ok(())
+}
+
+fn unsupported(version: &Version, cause: &str, better: &str) -> Error {
+    Kind::Unsupported
+        .error(format!("pnpm {version} is not supported"))
+        .cause(cause)
+        .hint(format!("run `corepack use pnpm@{better}`, and commit the result"))
+}

@@ -1,0 +1,201 @@
+//! A project's settings, from the files that its release reads. Up to release 10 that is `.npmrc`
+//! and `pnpm` in `package.json`; from 10.5 on, `pnpm-workspace.yaml`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::release::Release;
+use super::store::StoreVersion;
+use crate::error::{Kind, Result};
+use crate::fetch::Npmrc;
+use crate::package::Manifest;
+use crate::package::platform::{Axis, Platform};
+use crate::request::variables::PassedVariables;
+use crate::source::{InnerPath, Source};
+use crate::text::{Node, yaml};
+
+pub const WORKSPACE_FILE: &str = "pnpm-workspace.yaml";
+
+/// In `pnpm-workspace.yaml`, these beat the build's variables on pnpm 10: any value, or this one.
+const BEATING_VARIABLES: [(&str, Option<&str>); 3] =
+    [("storeDir", None), ("offline", Some("false")), ("enableGlobalVirtualStore", Some("true"))];
+
+pub struct Settings {
+    pub root: Manifest,
+    /// With the registries of `pnpm-workspace.yaml` added.
+    pub npmrc: Npmrc,
+    /// All of `pnpm-workspace.yaml`. Every release takes the globs and the catalogs from it.
+    pub workspace: Node,
+    /// `pnpm` in `package.json`, if the release reads that.
+    in_manifest: Option<Node>,
+    reads_workspace: bool,
+}
+
+impl Settings {
+    pub fn read(
+        source: &Source,
+        folder: &InnerPath,
+        release: Option<&Release>,
+        variables: &PassedVariables,
+    ) -> Result<Self> {
+        let root = Manifest::read(source, folder)?.unwrap_or_default();
+        let mut npmrc = Npmrc::read(source, folder, variables)?;
+        let reads_workspace = release.is_none_or(|release| release.version.numbers >= [10, 5, 0]);
+        let reads_manifest = release.is_none_or(|release| release.version.major() <= 10);
+
+        let mut workspace = Node::Empty;
+        if let Some(document) = source.document(&folder.child(WORKSPACE_FILE))? {
+            workspace = yaml::parse(&document, &source.limits)?;
+            workspace.merge_keys();
+            for (key, raw) in registries(&workspace).into_iter().filter(|_| reads_workspace) {
+                let setting = Npmrc::setting(&key, &raw, &document, variables);
+                npmrc.0.insert(key, setting);
+            }
+        }
+        let in_manifest = reads_manifest.then(|| Node::from(root.field("pnpm")));
+        Ok(Self { root, npmrc, workspace, in_manifest, reads_workspace })
+    }
+
+    /// `key` is spelt as in `pnpm-workspace.yaml`.
+    pub fn get(&self, key: &str) -> &Node {
+        match &self.in_manifest {
+            _ if self.reads_workspace && !self.workspace.get(key).is_empty() => {
+                self.workspace.get(key)
+            }
+            Some(in_manifest) => in_manifest.get(key),
+            None => &Node::Empty,
+        }
+    }
+
+    /// A setting that `.npmrc` may have too, where `nodeLinker` is `node-linker`.
+    pub fn text(&self, key: &str) -> Option<String> {
+        if let Some(text) = self.get(key).text() {
+            return Some(text.to_owned());
+        }
+        let mut dashed = String::new();
+        for letter in key.chars() {
+            dashed.extend(letter.is_ascii_uppercase().then_some('-'));
+            dashed.push(letter.to_ascii_lowercase());
+        }
+        self.npmrc.text(&dashed).ok().flatten().filter(|_| self.in_manifest.is_some())
+    }
+
+    /// `name` is `default` for the one that has none.
+    pub fn in_catalog(&self, name: &str, package: &str) -> Option<&str> {
+        let unnamed = self.workspace.at(&["catalog", package]).text().filter(|_| name == "default");
+        unnamed.or(self.workspace.at(&["catalogs", name, package]).text())
+    }
+
+    /// What `range` stands for, if it is `catalog:` or `catalog:name`; or else itself.
+    pub fn behind_catalog(&self, package: &str, range: &str) -> String {
+        let name = range.strip_prefix("catalog:").map(str::trim);
+        let name = name.map(|name| if name.is_empty() { "default" } else { name });
+        name.and_then(|name| self.in_catalog(name, package)).unwrap_or(range).to_owned()
+    }
+
+    /// What the release may take for the overrides: releases differ on whether `resolutions` count.
+    pub fn overrides(&self) -> Vec<BTreeMap<String, String>> {
+        let own = self.get("overrides").text_map();
+        let mut joined = self.root.text_map("resolutions");
+        joined.extend(self.in_manifest.iter().flat_map(|field| field.get("overrides").text_map()));
+        joined.extend(own.clone());
+
+        let has_moved = self.reads_workspace && !self.workspace.get("overrides").is_empty();
+        let mut readings = vec![joined];
+        if has_moved || self.in_manifest.is_none() {
+            readings.push(own);
+        }
+        for (selector, range) in readings.iter_mut().flatten() {
+            *range = self.behind_catalog(overridden_name(selector), &self.root.dereference(range));
+        }
+        readings
+    }
+
+    /// Each of `platforms`, widened as `supportedArchitectures` says.
+    pub fn supported(&self, platforms: &[Platform]) -> Vec<Platform> {
+        const MOST_VALUES: usize = 16;
+        let mut widened = platforms.to_vec();
+        for axis in Axis::ALL {
+            let values = self.get("supportedArchitectures").get(axis.name()).items();
+            let values = values.iter().filter_map(Node::text).filter(|value| *value != "current");
+            for value in values.collect::<BTreeSet<_>>().into_iter().take(MOST_VALUES) {
+                for platform in widened.clone() {
+                    let platform = platform.with(axis, Some(value));
+                    if !widened.contains(&platform) {
+                        widened.push(platform);
+                    }
+                }
+            }
+        }
+        widened
+    }
+
+    /// Refuses what would make pnpm download, or use another store.
+    pub fn refuse_unsupported(
+        &self,
+        folder: &InnerPath,
+        stores: &BTreeSet<StoreVersion>,
+    ) -> Result<()> {
+        let refuse = |problem: String, remedy: &str| {
+            Err(Kind::Unsupported.error(format!("`{folder}` {problem}")).hint(remedy))
+        };
+        if self.get("configDependencies").entries().next().is_some() {
+            return refuse(
+                "has `configDependencies`, which pnpm cannot install from a read-only store"
+                    .to_owned(),
+                "write their settings into the project, remove them, and run `pnpm install`",
+            );
+        }
+        let node = self.get("executionEnv").get("nodeVersion");
+        if self.in_manifest.is_some() && (self.text("useNodeVersion").is_some() || !node.is_empty())
+        {
+            return refuse(
+                "has pnpm download Node, which it cannot do offline".to_owned(),
+                "remove `use-node-version` and `executionEnv`, and build in an image with that Node",
+            );
+        }
+        if self.text("sharedWorkspaceLockfile").is_some_and(|value| value == "false")
+            && !self.workspace.get("packages").items().is_empty()
+        {
+            return refuse(
+                "has a lockfile in each workspace".to_owned(),
+                "remove `shared-workspace-lockfile`, run `pnpm install`, and commit the lockfile",
+            );
+        }
+        for (key, harmful) in BEATING_VARIABLES {
+            let value = self.workspace.get(key).text().filter(|_| self.reads_workspace);
+            if stores.contains(&StoreVersion::V10)
+                && value.is_some()
+                && harmful.is_none_or(|_| harmful == value)
+            {
+                return refuse(
+                    format!(
+                        "sets `{key}` in `{WORKSPACE_FILE}`, which beats the build's variables on pnpm 10"
+                    ),
+                    "move that setting to `.npmrc`, or pin pnpm 11 or later",
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// As `.npmrc` would have them.
+fn registries(workspace: &Node) -> BTreeMap<String, String> {
+    let mut settings = workspace.text_map();
+    settings.retain(|key, _| key == "registry" || key.ends_with(":registry"));
+    for (scope, url) in workspace.get("registries").text_map() {
+        settings.insert(
+            if scope == "default" { "registry".to_owned() } else { format!("{scope}:registry") },
+            url,
+        );
+    }
+    settings
+}
+
+/// `c`, of `a@1>c@2`. A `>` in a range follows `@`, `|` or a space.
+pub fn overridden_name(selector: &str) -> &str {
+    let parts = |(at, _): &(usize, &str)| !selector[..*at].ends_with(['@', '|', ' ']);
+    let target =
+        selector.match_indices('>').find(parts).map_or(selector, |(at, _)| &selector[at + 1..]);
+    crate::package::split_descriptor(target).map_or(target, |(name, _)| name)
+}

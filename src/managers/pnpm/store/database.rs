@@ -1,0 +1,34 @@
+//! The SQLite file that holds every package's index in the newest layout.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use rusqlite::Connection;
+
+use crate::error::{IoContext, Kind, Result};
+
+/// The rows go in by their keys' order, so the same rows give the same bytes.
+pub fn of(rows: &BTreeMap<String, Vec<u8>>, work: &Path) -> Result<Vec<u8>> {
+    let path = work.join("index.db");
+    write(rows, &path).map_err(|cause| {
+        Kind::Unexpected
+            .error("cannot write the index of pnpm's store")
+            .cause(cause)
+            .hint("check that the output's disk has room")
+    })?;
+    std::fs::read(&path).at("read", &path)
+}
+
+fn write(rows: &BTreeMap<String, Vec<u8>>, path: &Path) -> rusqlite::Result<()> {
+    let mut database = Connection::open(path)?;
+    database.execute_batch(
+        "PRAGMA journal_mode = OFF;
+         PRAGMA synchronous = OFF;
+         CREATE TABLE package_index (key TEXT PRIMARY KEY, data BLOB NOT NULL) WITHOUT ROWID;",
+    )?;
+    let transaction = database.transaction()?;
+    for row in rows {
+        transaction.execute("INSERT INTO package_index VALUES (?1, ?2)", row)?;
+    }
+    transaction.commit()
+}

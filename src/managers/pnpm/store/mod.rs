@@ -1,0 +1,175 @@
+//! Writes pnpm's store: every file once, named by its hash, and for each package an index of them.
+//!
+//! pnpm appends the name of its layout to the store's path, so the layouts lie side by side. They
+//! differ only in the index, and share one `files` through symlinks.
+
+mod database;
+mod index;
+mod names;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use self::index::{Index, IndexedFile};
+use super::STORE;
+use crate::digest::Sha512;
+use crate::error::{IoContext, Kind, Result};
+use crate::inventory::{NewFile, ReadyFolder};
+use crate::limits::Limits;
+use crate::package::Integrity;
+use crate::package::tarball::{MemberKind, TRAILING_DATA, Tarball};
+use crate::source::InnerPath;
+
+pub use self::names::can_name;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum StoreVersion {
+    /// pnpm 8 and 9
+    V3,
+    /// pnpm 10
+    V10,
+    /// pnpm 11 and 12
+    V11,
+}
+
+pub struct Store {
+    folder: Arc<ReadyFolder>,
+    versions: BTreeSet<StoreVersion>,
+    /// The one that has the real `files`.
+    first: StoreVersion,
+    limits: Limits,
+    /// For the database of `V11`, by key.
+    rows: Mutex<BTreeMap<String, Vec<u8>>>,
+}
+
+impl StoreVersion {
+    fn name(self) -> &'static str {
+        match self {
+            Self::V3 => "v3",
+            Self::V10 => "v10",
+            Self::V11 => "v11",
+        }
+    }
+
+    fn path(self, path: &str) -> InnerPath {
+        InnerPath::root().child(self.name()).child(path)
+    }
+}
+
+impl Store {
+    /// `root` is an empty folder on the output's file system.
+    pub fn new(root: PathBuf, versions: BTreeSet<StoreVersion>, limits: Limits) -> Self {
+        let folder = Arc::new(ReadyFolder::new(root, InnerPath::root().child(STORE)));
+        let first = versions.first().copied().unwrap_or(StoreVersion::V3);
+        Self { folder, versions, first, limits, rows: Mutex::default() }
+    }
+
+    /// Unpacks the tarball that has this `integrity`, which the lockfile knows by these `ids`.
+    pub fn add(
+        &self,
+        tarball: &Tarball,
+        integrity: &Integrity,
+        ids: &BTreeSet<String>,
+        label: &str,
+    ) -> Result<()> {
+        let index = self.unpack(tarball, label)?;
+        let hex = integrity.hex();
+        for &version in &self.versions {
+            for id in ids {
+                match version {
+                    StoreVersion::V3 => self.folder.write(
+                        version.path(&names::index_v3(&hex)),
+                        &index.json()?,
+                        label,
+                    )?,
+                    StoreVersion::V10 => self.folder.write(
+                        version.path(&names::index_v10(&hex, id)),
+                        &index.json()?,
+                        label,
+                    )?,
+                    StoreVersion::V11 => {
+                        let row = index.message_pack();
+                        let mut rows = self.rows.lock().unwrap_or_else(PoisonError::into_inner);
+                        rows.insert(format!("{integrity}\t{id}"), row);
+                    }
+                }
+                // By this, pnpm knows that a `file:` tarball has not changed since it was stored.
+                if id.starts_with("file:") {
+                    self.note_local_tarball(version, id, integrity, label)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn note_local_tarball(
+        &self,
+        version: StoreVersion,
+        id: &str,
+        integrity: &Integrity,
+        label: &str,
+    ) -> Result<()> {
+        let path = version.path(&names::local_tarball(id));
+        let text = integrity.to_string();
+        if self.folder.hash_of(&path).is_some_and(|earlier| earlier != Sha512::of(&text)) {
+            return Err(Kind::Rejected
+                .error(format!("two different tarballs need the name `{id}` in pnpm's store"))
+                .hint("rename one, or fetch these projects into separate outputs"));
+        }
+        self.folder.write(path, text.as_bytes(), label)
+    }
+
+    fn unpack(&self, tarball: &Tarball, label: &str) -> Result<Index> {
+        if let Some(oddity) = tarball.oddity.filter(|oddity| *oddity != TRAILING_DATA) {
+            return Err(Kind::Unsupported
+                .error(format!("pnpm may read this tarball otherwise than we do: {oddity}"))
+                .hint("pack it again with `pnpm pack`"));
+        }
+        // Of two members that have one name, the later counts.
+        let mut members = BTreeMap::new();
+        for member in tarball.files_as_written(&self.limits)? {
+            if let (Some(path), MemberKind::File { bytes, executable }) =
+                (names::in_package(&member.path), member.kind)
+            {
+                members.insert(path, (bytes, executable));
+            }
+        }
+
+        let content = &tarball.content;
+        let mut files = BTreeMap::new();
+        for (path, (bytes, is_executable)) in members {
+            let sha512 = content.sha512(bytes.clone()).at("unpack", &path)?;
+
+            let stored = self.first.path(&names::file(sha512, is_executable));
+            let new = NewFile { path: stored, sha512, is_executable, package: label };
+            self.folder.add(new, content, bytes.clone())?;
+            files
+                .insert(path, IndexedFile { sha512, is_executable, size: bytes.end - bytes.start });
+        }
+        Ok(Index::new(files, &tarball.manifest(&self.limits)))
+    }
+
+    /// `work` is a folder for temporary files.
+    pub fn finish(&self, work: &Path) -> Result<Arc<ReadyFolder>> {
+        let folder = &self.folder;
+        // An empty store needs its `files` too, or pnpm would try to create them.
+        folder.write(self.first.path("files/.keep"), b"", "pnpm's store")?;
+        for &version in self.versions.iter().filter(|version| **version != self.first) {
+            folder.link(version.path("files"), &format!("../{}/files", self.first.name()))?;
+        }
+        if self.versions.contains(&StoreVersion::V10) {
+            // pnpm 10 notes each project here, and fails if it cannot.
+            folder.link(StoreVersion::V10.path("projects"), "/tmp")?;
+        }
+        if self.versions.contains(&StoreVersion::V11) {
+            let rows = self.rows.lock().unwrap_or_else(PoisonError::into_inner);
+            folder.write(
+                StoreVersion::V11.path("index.db"),
+                &database::of(&rows, work)?,
+                "pnpm's store",
+            )?;
+        }
+        Ok(folder.clone())
+    }
+}

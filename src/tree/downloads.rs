@@ -1,0 +1,183 @@
+//! Gets each wanted tarball once, from the store, the network or the source.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use super::node::{Address, Node, NodeId, Pinned};
+use super::project::Project;
+use crate::error::{IoContext, Kind, Result};
+use crate::fetch::{self, Download, Fetcher, Location, Opener, Order, Pin, Slot};
+use crate::inventory::{Archive, Supply};
+use crate::package::Integrity;
+use crate::source::{InnerPath, OpenFile, Source};
+use crate::store::{Facts, Key};
+use crate::workers::Lane;
+
+/// Where a package manager keeps packages.
+pub trait Layout {
+    /// The place in the output for the tarball that has this hash.
+    fn target(&self, integrity: &Integrity) -> InnerPath;
+
+    /// What to do with the content of the tarball that `nodes` share, if anything.
+    fn opener(&self, nodes: &[NodeId]) -> Option<Opener>;
+}
+
+/// One tarball. Any number of nodes may have its hash.
+pub struct Wanted<'a> {
+    nodes: Vec<NodeId>,
+    /// The first of them.
+    node: &'a Node,
+    pinned: &'a Pinned,
+    origin: Origin<'a>,
+    file: PathBuf,
+    target: InnerPath,
+    opener: Option<Opener>,
+}
+
+enum Origin<'a> {
+    Remote(Location),
+    Local(&'a InnerPath),
+}
+
+pub fn orders<'a>(
+    project: &'a Project,
+    layout: &dyn Layout,
+    fetcher: &Fetcher<'_>,
+) -> Result<Vec<Wanted<'a>>> {
+    let Project { tree, selection, registries, .. } = project;
+    let mut by_hash: BTreeMap<String, (&Pinned, Vec<NodeId>)> = BTreeMap::new();
+    for &id in &selection.wanted {
+        if let Some(pinned) = tree.nodes[id].pinned() {
+            by_hash.entry(pinned.integrity.to_string()).or_insert((pinned, Vec::new())).1.push(id);
+        }
+    }
+
+    let folder = fetcher.new_folder()?;
+    let mut all = Vec::new();
+    let mut locations = Vec::new();
+    for (pinned, nodes) in by_hash.into_values() {
+        let node = &tree.nodes[nodes[0]];
+        let origin = match &pinned.address {
+            Address::Registry { ident, version, url } => {
+                Origin::Remote(registries.locate(ident, version, url.as_ref())?)
+            }
+            Address::Url(url) => Origin::Remote(registries.locate_url(url)),
+            Address::Local(path) => Origin::Local(path),
+        };
+        if let Origin::Remote(location) = &origin {
+            locations.push((node.label.clone(), location.clone()));
+        }
+        let file = folder.join(all.len().to_string());
+        let target = layout.target(&pinned.integrity);
+        all.push(Wanted {
+            opener: layout.opener(&nodes),
+            nodes,
+            node,
+            pinned,
+            origin,
+            file,
+            target,
+        });
+    }
+    fetcher.refuse_unlisted_hosts(&locations)?;
+    Ok(all)
+}
+
+pub async fn fetch_all(
+    project: &Project,
+    all: Vec<Wanted<'_>>,
+    source: &Source,
+    fetcher: &Fetcher<'_>,
+) -> Result<BTreeMap<NodeId, Archive>> {
+    fetcher.progress.start(all.len());
+    let fetch = async |wanted| fetch_one(project, wanted, source, fetcher).await;
+    let mut outcomes = stream::iter(&all).map(fetch).buffer_unordered(fetcher.concurrency);
+
+    let mut archives = BTreeMap::new();
+    let mut lacking = Vec::new();
+    while let Some((Wanted { nodes, node, .. }, archive)) = outcomes.try_next().await? {
+        fetcher.progress.advance();
+        match (archive, &node.conditions) {
+            (Some(archive), _) => archives.extend(nodes.iter().map(|id| (*id, archive.clone()))),
+            (None, Some(conditions)) => lacking.push(format!("`{}` ({conditions})", node.label)),
+            (None, None) => lacking.push(format!("`{}`", node.label)),
+        }
+    }
+    lacking.sort();
+    fetch::warn_of_lacking(&lacking);
+    Ok(archives)
+}
+
+/// Gives no archive if the registry lacks it, and no required platform needs it.
+async fn fetch_one<'a>(
+    project: &Project,
+    wanted: &'a Wanted<'a>,
+    source: &Source,
+    fetcher: &Fetcher<'_>,
+) -> Result<(&'a Wanted<'a>, Option<Archive>)> {
+    let pins = vec![Pin::in_lockfile(wanted.pinned.integrity.clone(), &project.tree.lockfile)];
+    let outcome = match &wanted.origin {
+        Origin::Remote(location) => download(wanted, location, pins, fetcher)
+            .await
+            .map_err(|failure| project.registries.explain(failure, location)),
+        Origin::Local(path) => copy(wanted, path, pins, source, fetcher).await,
+    };
+    let is_required = wanted.nodes.iter().any(|id| project.selection.required.contains(id));
+    match outcome {
+        Ok(archive) => Ok((wanted, Some(archive))),
+        Err(failure) if failure.is_absence() && !is_required => Ok((wanted, None)),
+        Err(failure) => Err(failure.context(format!("cannot fetch `{}`", wanted.node.label))),
+    }
+}
+
+async fn download(
+    wanted: &Wanted<'_>,
+    location: &Location,
+    pins: Vec<Pin>,
+    fetcher: &Fetcher<'_>,
+) -> Result<Archive> {
+    let key = Key::new(&["tarball", &location.identity(), &wanted.pinned.integrity.to_string()]);
+    let slot = Slot { file: wanted.file.clone(), target: wanted.target.clone(), key: Some(key) };
+    let order = Order { location: location.clone(), pins, slot };
+    match wanted.opener.clone() {
+        Some(open) => fetcher.fetch_and_open(order, open).await,
+        None => fetcher.fetch_as_is(order).await,
+    }
+}
+
+/// The package manager wants even a `file:` tarball in its cache.
+async fn copy(
+    wanted: &Wanted<'_>,
+    path: &InnerPath,
+    pins: Vec<Pin>,
+    source: &Source,
+    fetcher: &Fetcher<'_>,
+) -> Result<Archive> {
+    let Some(OpenFile { file: mut original, .. }) =
+        source.file(path, source.limits.download_size)?
+    else {
+        return Err(Kind::Rejected.error(format!("there is no `{path}`")).hint("commit it"));
+    };
+    let file = wanted.file.clone();
+    let target = wanted.target.clone();
+    let opener = wanted.opener.clone();
+    let limits = fetcher.limits;
+    let work = fetcher.work.clone();
+    let copy_and_check = move || {
+        File::create(&file)
+            .and_then(|mut copy| io::copy(&mut original, &mut copy))
+            .at("write", &file)?;
+        let Download { hashes, tarball, .. } = Download::of_file(&file, &pins, &limits, &work)?;
+        if let Some(open) = opener {
+            open(&tarball)?;
+        }
+        let about = tarball.about(&limits);
+        let facts = Facts { sha512: hashes.sha512, tarball: Some(hashes), about };
+        Ok(Archive { file, target, facts, supply: Supply::Source })
+    };
+    fetcher.compute(Lane::Small, copy_and_check).await
+}

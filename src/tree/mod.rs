@@ -1,0 +1,28 @@
+//! A project as npm and pnpm lock it: a graph of folders, and of tarballs that the lockfile pins.
+//!
+//! A package manager parses its lockfile into a [`Tree`], and says with a [`Layout`] where tarballs
+//! go. The rest is the same for all such managers:
+//!
+//! ```text
+//! Tree ─► selection.rs ─► registries.rs ─► downloads.rs ─► audit.rs ─► listing.rs
+//!         what is needed  where it is      getting it      --hardened  for the SBOM
+//! ```
+
+mod audit;
+mod downloads;
+mod extensions;
+mod fetch;
+mod listing;
+mod node;
+mod project;
+mod registries;
+mod selection;
+mod spec;
+
+pub use downloads::Layout;
+pub use node::{
+    Address, Amendments, Need, NeedKind, Node, NodeId, Obstacle, Pinned, Supplier, Tree,
+};
+pub use project::{Focus, Project, Terms};
+pub use selection::Platforms;
+pub use spec::Spec;

@@ -1,0 +1,148 @@
+//! Which URLs to ask for a tarball, and with which login, by npm's settings and the operator's.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use url::Url;
+
+use crate::error::{Error, Kind, Result};
+use crate::fetch::{Location, Npmrc, Registry};
+use crate::net::{Credential, Login, Logins, ProjectRules, RegistryUrl};
+use crate::package::Ident;
+use crate::request::npm_registries::NpmRegistries;
+use crate::source::Source;
+
+/// A setting's fault is kept until a package needs that setting.
+pub struct Registries {
+    pub operators: NpmRegistries,
+    projects: Option<Result<RegistryUrl>>,
+    scopes: BTreeMap<String, Result<RegistryUrl>>,
+    logins: Logins,
+    rules: Arc<ProjectRules>,
+}
+
+impl Registries {
+    pub fn new(npmrc: &Npmrc, operators: NpmRegistries, source: &Source) -> Result<Self> {
+        let mut logins = Logins::of_npmrc(&npmrc.0);
+        logins.plain_origins.extend(operators.default_registry().map(|url| url.as_url().origin()));
+        Ok(Self {
+            operators,
+            projects: npmrc.registry(),
+            scopes: npmrc.scope_registries(),
+            logins,
+            rules: Arc::new(npmrc.rules(source)?),
+        })
+    }
+
+    pub fn of_scope(&self, ident: &Ident) -> Result<Option<RegistryUrl>> {
+        let Some(scope) = ident.scope() else { return Ok(None) };
+        let projects = self.scopes.get(scope).cloned().transpose()?;
+        Ok(projects.or_else(|| self.operators.scopes.get(scope).cloned()))
+    }
+
+    fn default(&self) -> Result<Option<RegistryUrl>> {
+        let NpmRegistries { named, variable, .. } = &self.operators;
+        match &self.projects {
+            Some(projects) if named.is_none() && variable.is_none() => projects.clone().map(Some),
+            _ => Ok(self.operators.default_registry().cloned()),
+        }
+    }
+
+    /// The one that serves `ident`.
+    pub fn of_package(&self, ident: &Ident) -> Result<Registry> {
+        let url = match self.of_scope(ident)? {
+            Some(url) => url,
+            None => self.default()?.ok_or_else(NpmRegistries::none_known)?,
+        };
+        let credentials = self.credentials(url.as_url(), Some(&url));
+        Ok(Registry { url, credentials, rules: self.rules.clone() })
+    }
+
+    /// A registry's package. `locked` is where the lockfile last saw it.
+    pub fn locate(&self, ident: &Ident, version: &str, locked: Option<&Url>) -> Result<Location> {
+        let registry = match (self.of_package(ident), locked) {
+            (Ok(registry), _) => registry,
+            (Err(_), Some(locked)) => return Ok(self.locate_url(locked)),
+            (Err(fault), None) => return Err(fault),
+        };
+        let mut urls = registry.tarball_urls(ident, version);
+        // The plain spelling is the one that npm's own registry gives.
+        urls.sort_by_key(|url| url.path().contains("%2f"));
+        if let Some(locked) = locked {
+            let is_default = self.of_scope(ident)?.is_none();
+            urls = self.beside_locked(urls, locked, &registry.url, is_default);
+        }
+        let registry = Some(registry.url);
+        let credentials = urls.iter().flat_map(|url| self.credentials(url, registry.as_ref()));
+        Ok(Location {
+            credentials: credentials.collect(),
+            registry: registry.map(|url| url.as_url().clone()),
+            rules: self.rules.clone(),
+            urls,
+        })
+    }
+
+    /// Puts the lockfile's URL among the conventional ones of `registry`.
+    fn beside_locked(
+        &self,
+        mut urls: Vec<Url>,
+        locked: &Url,
+        registry: &RegistryUrl,
+        is_default: bool,
+    ) -> Vec<Url> {
+        let NpmRegistries { named, variable, built_in, .. } = &self.operators;
+        let is_conventional = locked.path().contains("/-/");
+        let is_there = registry.has_origin_of(locked);
+        let is_under_it = locked.as_str().starts_with(&format!("{registry}/"));
+        // To npm, its default host in a lockfile stands for whichever registry is configured.
+        let is_placeholder = built_in.as_ref().is_some_and(|npms| npms.has_origin_of(locked));
+        let is_replaced = is_default && is_conventional && (named.is_some() || variable.is_some());
+
+        urls.retain(|url| url != locked);
+        if is_under_it || !(is_replaced || is_placeholder) {
+            // Only a registry that has moved is worth a second try.
+            urls.retain(|_| is_there || !is_default);
+            urls.insert(0, locked.clone());
+        } else if is_there || (named.is_none() && !is_placeholder) {
+            urls.push(locked.clone());
+        }
+        urls
+    }
+
+    /// A URL that a manifest spells out.
+    pub fn locate_url(&self, url: &Url) -> Location {
+        let registry = self.default().ok().flatten();
+        Location {
+            urls: vec![url.clone()],
+            credentials: self.credentials(url, registry.as_ref()),
+            registry: registry.map(|url| url.as_url().clone()),
+            rules: self.rules.clone(),
+        }
+    }
+
+    fn credentials(&self, url: &Url, registry: Option<&RegistryUrl>) -> Vec<Credential> {
+        let login = self.login(url, registry).and_then(|login| login.as_ref().ok());
+        Vec::from_iter(login.map(|login| Credential::projects(login.clone(), url)))
+    }
+
+    fn login(&self, url: &Url, registry: Option<&RegistryUrl>) -> Option<&Result<Login>> {
+        // A login with no prefix is for the project's registry, not for one that stands in for it.
+        let projects = self.projects.as_ref().and_then(|url| url.as_ref().ok());
+        let own = projects.or(self.operators.default_registry());
+        let unprefixed = self.logins.find_unprefixed(url);
+        let unprefixed = unprefixed.filter(|_| own.is_some_and(|own| own.has_origin_of(url)));
+        self.logins.find(url, registry.map(RegistryUrl::as_url)).or(unprefixed)
+    }
+
+    /// Public packages need no login, so one that cannot be used is reported only beside a failure.
+    pub fn explain(&self, failure: Error, location: &Location) -> Error {
+        let registry = location.registry.as_ref().and_then(|url| url.as_str().parse().ok());
+        let mut logins = location.urls.iter().filter_map(|url| self.login(url, registry.as_ref()));
+        match logins.find_map(|login| login.as_ref().err()) {
+            Some(fault) if failure.kind() == Kind::Download => {
+                failure.cause(fault).hint(fault.report().hint.clone().unwrap_or_default())
+            }
+            _ => failure,
+        }
+    }
+}

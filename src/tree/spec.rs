@@ -1,0 +1,87 @@
+//! What a manifest asks for under a dependency's name.
+
+use crate::package::{Range, Version, split_descriptor};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Spec<'a> {
+    /// A range or a tag of the package `name`, behind any alias.
+    Registry {
+        name: String,
+        range: &'a str,
+    },
+    Url(&'a str),
+    /// A folder or a tarball, from the manifest's folder.
+    Path(&'a str),
+    Workspace,
+    /// Git, or a protocol that we do not know.
+    Other,
+}
+
+impl<'a> Spec<'a> {
+    pub fn parse(name: &str, text: &'a str) -> Self {
+        let text = text.trim();
+        let registry = |name: &str, range| Self::Registry { name: name.to_owned(), range };
+        match text.split_once(':') {
+            Some(("npm", alias)) => match split_descriptor(alias) {
+                Some((name, range)) => registry(name, range),
+                // pnpm also takes `npm:^1`, for the package of this very name.
+                None if Range::parse(alias).is_some() => registry(name, alias),
+                None => registry(alias, "*"),
+            },
+            Some(("jsr", wish)) => {
+                let alone = if wish.starts_with('@') { (wish, "*") } else { (name, wish) };
+                let (name, range) = split_descriptor(wish).unwrap_or(alone);
+                registry(
+                    &format!("@jsr/{}", name.trim_start_matches('@').replace('/', "__")),
+                    range,
+                )
+            }
+            Some(("http" | "https", _)) => Self::Url(text),
+            Some(("file" | "link", path)) => Self::Path(path),
+            Some(("workspace", _)) => Self::Workspace,
+            Some(_) => Self::Other,
+            None if is_path(text) => Self::Path(text),
+            None if text.contains('/') => Self::Other,
+            None => registry(name, text),
+        }
+    }
+
+    /// A tag may have pointed anywhere, and `*` takes even a prerelease.
+    pub fn allows(range: &str, version: Option<&Version>) -> bool {
+        match Range::parse_loosely(range) {
+            Some(parsed) if !matches!(range, "" | "*") => {
+                version.is_some_and(|one| parsed.allows(one))
+            }
+            _ => true,
+        }
+    }
+}
+
+fn is_path(text: &str) -> bool {
+    let starts = [".", "/", "~/"].iter().any(|start| text.starts_with(start));
+    starts || [".tgz", ".tar.gz", ".tar"].iter().any(|end| text.ends_with(end))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_spelling_has_its_kind() {
+        let registry = |name: &str, range| Spec::Registry { name: name.to_owned(), range };
+        for (text, expected) in [
+            ("~1.2", registry("@s/a", "~1.2")),
+            ("npm:@t/b@^1", registry("@t/b", "^1")),
+            ("npm:b", registry("b", "*")),
+            ("npm:^1", registry("@s/a", "^1")),
+            ("jsr:^1", registry("@jsr/s__a", "^1")),
+            ("jsr:@t/b@1", registry("@jsr/t__b", "1")),
+            ("../b", Spec::Path("../b")),
+            ("link:b", Spec::Path("b")),
+            ("owner/b#v1", Spec::Other),
+            ("git+https://example.org/b.git", Spec::Other),
+        ] {
+            assert_eq!(Spec::parse("@s/a", text), expected, "{text}");
+        }
+    }
+}
