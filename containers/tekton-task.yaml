@@ -133,7 +133,9 @@ spec:
         fi
         [ -z "$HERMETO" ] || export PREFETCH_HERMETO__PATH="$HERMETO"
         [ -z "$NETRC_FOLDER" ] || export NETRC="$NETRC_FOLDER/.netrc"
-        [ "$USE_PROXY" != true ] || export PREFETCH_YARN__PROXY_URL="$PROXY_URL"
+        for type in YARN NPM PNPM; do
+          [ "$USE_PROXY" != true ] || export "PREFETCH_${type}__PROXY_URL=$PROXY_URL"
+        done
         if [ -n "$STORE" ]; then
           # Pods run under different user ids, and share the volume through its group.
           umask 002

@@ -1,4 +1,4 @@
-//! Downloads what a Yarn lockfile pins, without running any of the project's code.
+//! Downloads what a Yarn, npm or pnpm lockfile pins, without running any of the project's code.
 //!
 //! The command line is the interface, so [`run`] is the only public item. To follow a fetch from
 //! start to end, begin in `pipeline.rs`.

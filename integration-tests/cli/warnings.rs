@@ -197,3 +197,21 @@ fn about_hermeto() {
     warning[default_registry_unknown]: only Yarn itself says which registry is its default, so the SBOM lists every package by its URL: cannot download Yarn 1.22.22: the registry `https://[HOST]` does not list `yarn@1.22.22`
     ");
 }
+
+#[test]
+fn about_npm_and_pnpm() {
+    let project = Project::unpinned(&Registry::start()).set("peerDependencies", json!({"p": "1"}));
+    let root = json!({"peerDependencies": {"p": "1"}});
+    project.write(
+        "package-lock.json",
+        json!({"lockfileVersion": 3, "packages": {"": root}}).to_string(),
+    );
+    assert_snapshot!(warnings(project.fetch_input("npm")), @"
+    warning[legacy_peer_deps]: `package-lock.json` leaves peer dependencies unmet, for which npm would ask the registry, so the build gets `npm_config_legacy_peer_deps=true`; for one, it has no entry for `p@1`, which `package.json` needs
+    ");
+    let project =
+        project.file("pnpm-lock.yaml", "lockfileVersion: '9.0'").file(".pnpmfile.cjs", "");
+    assert_snapshot!(warnings(project.fetch_input("pnpm")), @"
+    warning[pnpmfile_unchecked]: `pnpm-lock.yaml` does not fit the project unless `.pnpmfile.cjs`, which is never run, explains it: it has no entry for `p@1`, which `package.json` needs
+    ");
+}

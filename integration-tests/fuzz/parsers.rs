@@ -9,6 +9,8 @@ static CHECK: LazyLock<fn(&[u8])> =
     LazyLock::new(|| match std::env::var("FUZZ_PARSER").unwrap_or_default().as_str() {
         "berry-lockfile" => invariants::berry_lockfile,
         "classic-lockfile" => invariants::classic_lockfile,
+        "npm-lockfile" => invariants::npm_lockfile,
+        "pnpm-lockfile" => invariants::pnpm_lockfile,
         "line" => invariants::line,
         "patch" => invariants::patch,
         "tarball" => |bytes| drop(invariants::tarball(&with_tar_checksums(bytes))),

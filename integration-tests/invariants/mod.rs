@@ -16,6 +16,7 @@ use crate::managers::yarn::berry::archive::{self, Made, Recipe, diff, zip};
 use crate::managers::yarn::berry::cache_key::{CacheKey, Compression};
 use crate::managers::yarn::berry::locator::{Locator, Wish};
 use crate::managers::yarn::{berry, classic, syntax};
+use crate::managers::{npm, pnpm};
 use crate::package::platform::{Conditions, Platform};
 use crate::package::tarball::Tarball;
 use crate::package::{Ident, Integrity, Range, Version};
@@ -23,6 +24,7 @@ use crate::request::variables::PassedVariables;
 use crate::source::InnerPath;
 use crate::spool::Spool;
 use crate::text::{Document, dotenv, ini};
+use crate::tree::Spec;
 
 fn assert_plain_file_name(name: &str) {
     assert!(!name.contains(['/', '\0', '\n']) && !matches!(name, "" | "." | ".."), "{name:?}");
@@ -46,6 +48,35 @@ pub fn classic_lockfile(bytes: &[u8]) {
     for entry in parsed.iter().flat_map(|lockfile| lockfile.entries.values()) {
         if let classic::lockfile::Resolved::Remote(remote) = &entry.resolved {
             assert_plain_file_name(&remote.file_name);
+        }
+    }
+}
+
+pub fn npm_lockfile(bytes: &[u8]) {
+    let parse = |text: Document| npm::lockfile::Lockfile::parse(&text, &Limits::default()).ok();
+    let Some(lockfile) = lockfile(bytes).and_then(parse) else { return };
+    for (place, entry) in &lockfile.entries {
+        let below = place.split('/').skip_while(|part| *part != "node_modules");
+        let is_folder = matches!(entry.resolved, npm::lockfile::Resolved::Folder);
+        assert!(
+            is_folder || place.ends_with("..") || below.clone().all(|part| part != ".."),
+            "{place:?}"
+        );
+        for name in entry.fields.runtime_dependencies().keys() {
+            let ending = format!("node_modules/{name}");
+            assert!(lockfile.find(place, name).is_none_or(|found| found.ends_with(&ending)));
+        }
+        assert!(lockfile.enclosing(place).count() <= below.count());
+    }
+}
+
+pub fn pnpm_lockfile(bytes: &[u8]) {
+    let parse = |text: Document| pnpm::lockfile::Lockfile::parse(&text, &Limits::default()).ok();
+    let Some(lockfile) = lockfile(bytes).and_then(parse) else { return };
+    for (key, entry) in &lockfile.entries {
+        assert!(key.contains(&entry.id) && Ident::parse(&entry.name).is_ok(), "{key:?}");
+        for dependency in &entry.dependencies {
+            assert!(lockfile.key(dependency).ends_with(&dependency.reference));
         }
     }
 }
@@ -75,6 +106,7 @@ pub fn line(bytes: &[u8]) {
     Range::parse(&text);
     Range::parse_loosely(&text);
     Version::parse_loosely(&text);
+    Spec::parse("a", &text);
     ini::parse(&text);
     assert!(dotenv::parse(&text).iter().all(|(name, _)| text.contains(name)));
 }

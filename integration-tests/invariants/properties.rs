@@ -85,6 +85,35 @@ proptest! {
     }
 
     #[test]
+    fn an_npm_lockfile_installs_nothing_above_a_node_modules(places in prop::collection::vec(soup(&["node_modules/", "a", "@s/", "../", "/", "é"], 6), 1..4), resolved in soup(LOCATOR, 4), is_link: bool) {
+        let entry = serde_json::json!({"resolved": resolved, "link": is_link, "dependencies": {"a": "1", "@s/a": "1"}});
+        let packages: BTreeMap<_, _> = places.iter().map(|place| (place, &entry)).collect();
+        npm_lockfile(serde_json::json!({"lockfileVersion": 3, "packages": packages}).to_string().as_bytes());
+    }
+
+    #[test]
+    fn a_pnpm_key_is_found_by_its_reference_whatever_its_peers(name in "(@s/)?[ab]", peers in soup(&["(b@1.0.0)", "(@s/c@2.0.0(d@file:d))", "(patch_hash=x)"], 3), is_old: bool, is_alias: bool) {
+        let key = format!("{}{name}@1.0.0{peers}", if is_old { "/" } else { "" });
+        let (alias, reference) = if is_alias { ("x", key.clone()) } else { (&*name, format!("1.0.0{peers}")) };
+        let entry = serde_json::json!({"resolution": {"tarball": "t"}, "dependencies": {alias: reference}});
+        let (version, package) = if is_old { ("6.0", key.clone()) } else { ("9.0", format!("{name}@1.0.0")) };
+        let text = serde_json::json!({"lockfileVersion": version, "packages": {package: entry}, "snapshots": {&key: entry}});
+        let document = lockfile(text.to_string().as_bytes()).unwrap();
+        let parsed = pnpm::lockfile::Lockfile::parse(&document, &Limits::default()).unwrap();
+        prop_assert_eq!(&parsed.entries[&key].name, &name);
+        prop_assert_eq!(parsed.key(&parsed.entries[&key].dependencies[0]), key);
+    }
+
+    #[test]
+    fn a_pnpm_lockfile_parses_or_is_refused(key in soup(&["a", "@", "/", "(", ")", "1.0.0", "file:", "é", "patch_hash="], 8), noise in soup(&["\n", "---", "  ", "k", ": ", "*a", "\r"], 6)) {
+        let key = serde_json::json!(key);
+        for version in ["6.0", "9.0"] {
+            let entry = "{resolution: {type: directory}, dependencies: {a: b}}";
+            pnpm_lockfile(format!("{noise}\nlockfileVersion: {version}\npackages: {{{key}: {entry}}}\nsnapshots: {{{key}: {entry}}}").as_bytes());
+        }
+    }
+
+    #[test]
     fn a_patch_applies_or_is_refused(hunks in soup(&["@@ -1 +1 @@\n", "@@ -2,2 +9,2 @@\n", " a\n", "-b\n", "+é\n", "\\ No\n", "\n"], 8)) {
         patch(format!("diff --git a/f b/f\n{hunks}").as_bytes());
     }

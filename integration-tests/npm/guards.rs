@@ -23,10 +23,10 @@ fn no_path_leads_outside_the_source() {
         fetch(&project).args(["--allow-host=127.0.0.1"]).fails(3, &[]);
     }
     project.write(LOCKFILE, &good);
-    let project = project.set("workspaces", json!(["../*"]));
-    fetch(&project).fails(3, &["`workspaces`"]);
     project.write(".npmrc", "cafile=../ca.pem");
     fetch(&project).fails(5, &["`cafile`"]);
+    let project = project.set("workspaces", json!(["../*"]));
+    fetch(&project).fails(3, &["`workspaces`"]);
 }
 
 #[test]

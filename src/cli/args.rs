@@ -7,7 +7,7 @@ use clap::{Parser, Subcommand};
 use super::global::Global;
 use super::{cache, export, fetch_deps, generate_env, inject_files, merge_sboms, verify};
 
-/// Downloads what a Yarn lockfile pins, without running project code, for builds with no network
+/// Downloads what a Yarn, npm or pnpm lockfile pins, without running project code, for builds with no network
 #[derive(Parser)]
 #[command(
     name = "prefetch",
@@ -32,7 +32,7 @@ pub enum Command {
   prefetch fetch-deps yarn --source ./app --output ./prefetch-output
   prefetch fetch-deps '{"type":"yarn","path":"web"}' --hardened --platform linux/arm64"#)]
     FetchDeps(Box<fetch_deps::Args>),
-    /// Write the variables that point Yarn at an output folder
+    /// Write the variables that point a build at an output folder
     #[command(after_help = "Example:
   prefetch generate-env ./prefetch-output --for-output-dir /prefetch/output --output prefetch.env")]
     GenerateEnv(generate_env::Args),

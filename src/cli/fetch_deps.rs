@@ -20,12 +20,12 @@ use crate::{managers, pipeline, sbom};
 #[derive(clap::Args)]
 #[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub struct Args {
-    /// A type such as `yarn`, JSON such as `{"type":"yarn","path":"web"}`, a list of those, or a file of JSON
+    /// `yarn`, `npm`, `pnpm` or `generic`, JSON such as `{"type":"yarn","path":"web"}`, a list of those, or a file of JSON
     input: String,
     /// The repository. Nothing outside it is read, and nothing in it is changed or run
     #[arg(long, value_name = "DIR", default_value = ".")]
     source: PathBuf,
-    /// Where to put the archives, the SBOM and Yarn
+    /// Where to put the archives, the SBOM and the package manager
     #[arg(long, value_name = "DIR", default_value = "./prefetch-output")]
     output: PathBuf,
     /// Also check the lockfile against the registry
@@ -44,7 +44,7 @@ pub struct Args {
     /// What turns tarballs into Yarn's zips
     #[arg(long, default_value = "native")]
     engine: EngineChoice,
-    /// Leave Yarn itself out of the output
+    /// Leave Yarn and pnpm themselves out of the output
     #[arg(long)]
     no_toolchain: bool,
     /// The format of `bom.json`

@@ -3,8 +3,8 @@
 mod contract;
 pub mod delegated;
 mod generic;
-mod npm;
-mod pnpm;
+pub mod npm;
+pub mod pnpm;
 pub mod yarn;
 
 use self::contract::{Manager, Plan};
