@@ -4,6 +4,7 @@
 //! start to end, begin in `pipeline.rs`.
 
 mod cli;
+mod deflate;
 mod digest;
 mod error;
 mod export;

@@ -35,8 +35,7 @@ impl Workers {
             small: Semaphore::new(cores()),
             // A large job spreads its own work over the cores, so two at a time keep them all busy.
             large: Semaphore::new(cores().min(2)),
-            // With a warm store Yarn's one thread is the slowest part, so leave it a core.
-            restoring: Semaphore::new((cores() - 1).max(1)),
+            restoring: Semaphore::new(cores()),
         }
     }
 

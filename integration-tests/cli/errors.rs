@@ -162,7 +162,7 @@ fn a_project_that_is_refused() {
     exit: 13
     error: there is no `yarn.lock`
       caused by: found `pnpm-lock.yaml` instead
-    hint: this project uses pnpm; to use Yarn, run `yarn install` and commit `yarn.lock`
+    hint: there is a `pnpm-lock.yaml`, so ask for the type `pnpm`
     ");
 }
 

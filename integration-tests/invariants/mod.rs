@@ -12,7 +12,7 @@ use std::io::Write;
 use crate::digest::Sha512;
 use crate::error::Kind;
 use crate::limits::Limits;
-use crate::managers::yarn::berry::archive::{self, Made, Recipe, diff, zip};
+use crate::managers::yarn::berry::archive::{self, DeflateChoice, Made, Recipe, diff, zip};
 use crate::managers::yarn::berry::cache_key::{CacheKey, Compression};
 use crate::managers::yarn::berry::locator::{Locator, Wish};
 use crate::managers::yarn::{berry, classic, syntax};
@@ -143,6 +143,7 @@ pub fn tarball(bytes: &[u8]) -> Option<Vec<(String, Vec<u8>)>> {
     let recipe = Recipe {
         ident: Ident::parse("p").ok()?,
         cache_key: CacheKey::new(bytes.len().is_multiple_of(2), Compression::Mixed, None),
+        deflate: DeflateChoice::Library,
         limits,
         work: work.path().to_owned(),
         file: work.path().join("p.zip"),
@@ -150,7 +151,7 @@ pub fn tarball(bytes: &[u8]) -> Option<Vec<(String, Vec<u8>)>> {
     let mut packed = Spool::new(usize::MAX, work.path());
     packed.write_all(bytes).ok()?;
     let made =
-        archive::convert(Tarball::read(&packed, &limits, work.path()).ok()?, &recipe).ok()?;
+        archive::convert(&mut Tarball::read(&packed, &limits, work.path()).ok()?, &recipe).ok()?;
     let Made::Zip(hash) = made else { return None };
     assert_eq!(Sha512::of_file(&recipe.file).ok(), Some(hash));
     let file = Spool::open(&recipe.file).ok()?;

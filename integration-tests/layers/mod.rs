@@ -19,7 +19,10 @@ const ROWS: &[&[&str]] = &[
     &["output", "sbom", "store"],
     &["package"],
     &["source", "net", "sandbox", "text"],
-    &["digest", "error", "limits", "scratch", "secret", "spool", "table", "warning", "workers"],
+    &[
+        "deflate", "digest", "error", "limits", "scratch", "secret", "spool", "table", "warning",
+        "workers",
+    ],
 ];
 
 fn row(module: &[String]) -> usize {

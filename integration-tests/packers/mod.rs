@@ -21,7 +21,7 @@ use self::yarn::Yarn;
 use super::choice::Packer;
 use super::{Packing, Part, pack};
 use crate::limits::Limits;
-use crate::managers::yarn::berry::archive::{self, Made, Recipe, zip};
+use crate::managers::yarn::berry::archive::{self, DeflateChoice, Made, Recipe, zip};
 use crate::package::Ident;
 use crate::package::tarball::{Member, Tarball};
 use crate::request::Environment;
@@ -115,11 +115,12 @@ fn convert(content: &[u8], members: Vec<Member>, case: &Case, yarn: Yarn, work: 
     let recipe = Recipe {
         ident: Ident::parse(&case.name()).unwrap(),
         cache_key: yarn.cache_key(),
+        deflate: DeflateChoice::Library,
         limits,
         work: work.to_owned(),
         file: tempfile::tempdir_in(work).unwrap().keep().join("ours.zip"),
     };
-    assert!(matches!(archive::convert(tarball, &recipe).unwrap(), Made::Zip(_)));
+    assert!(matches!(archive::convert(&mut tarball, &recipe).unwrap(), Made::Zip(_)));
     fs::read(&recipe.file).unwrap()
 }
 

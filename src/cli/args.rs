@@ -53,7 +53,7 @@ pub enum Command {
     #[command(after_help = "Example:\n  prefetch export bun --source ./app")]
     Export(export::Args),
     /// Manage the store of verified archives
-    #[command(after_help = "Example:\n  du -sh \"$(prefetch cache dir)\"")]
+    #[command(after_help = "Example:\n  prefetch cache prune --max-size 5GB")]
     Cache(cache::Args),
     /// List the input types that `fetch-deps` takes
     #[command(after_help = "Example:\n  prefetch list-backends")]

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use clap::ArgAction::Count;
 
+use super::cache;
 use super::downloads::Downloads;
 use super::global::Global;
 use super::shell::Shell;
@@ -121,8 +122,9 @@ pub fn run(args: Args, global: &Global, environment: &Environment, shell: &Shell
     };
     let request = args.downloads.request(job, config, environment)?;
 
-    let tally = run_until_stopped(pipeline::fetch(&request, shell))?;
-    summarise(&tally, &request.job.output, started);
+    let outcome = run_until_stopped(pipeline::fetch(&request, shell));
+    cache::prune_after_fetch(&request);
+    summarise(&outcome?, &request.job.output, started);
     Ok(())
 }
 

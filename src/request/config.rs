@@ -18,6 +18,7 @@ use crate::limits::Limits;
 use crate::net::{AllowedHost, Timing};
 use crate::sandbox;
 use crate::secret::Secret;
+use crate::store::Bounds;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Mode {
@@ -47,6 +48,8 @@ pub struct Config {
     pub hermeto_markers: bool,
     pub hermeto: HermetoSettings,
     pub cache_dir: Option<PathBuf>,
+    /// The store is pruned to these after each fetch.
+    pub cache_bounds: Bounds,
     pub limits: Limits,
     /// Every key with the value in force, for `prefetch config`.
     pub effective: BTreeMap<String, String>,
@@ -100,6 +103,10 @@ impl Config {
                 file: for_hermeto,
             },
             cache_dir: keys.optional("cache.dir", path)?,
+            cache_bounds: Bounds {
+                size: keys.optional("cache.max_size", Bounds::parse_size)?,
+                age: keys.optional("cache.max_age", Bounds::parse_age)?,
+            },
             limits,
             effective: keys.finish()?,
         })

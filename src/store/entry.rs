@@ -18,6 +18,15 @@ pub struct Facts {
     pub about: About,
 }
 
+#[derive(Serialize, Deserialize)]
+pub(super) struct Header {
+    #[serde(flatten)]
+    pub facts: Facts,
+    /// Of the archive. It shows damage many times faster than the SHA-512, which older entries need.
+    #[serde(default)]
+    pub crc32: Option<u32>,
+}
+
 #[derive(Clone)]
 pub struct Key(pub(super) String);
 
@@ -31,13 +40,13 @@ impl Key {
     }
 }
 
-pub(super) fn header(key: &Key, facts: &Facts) -> io::Result<String> {
-    let json = serde_json::to_string(facts)?;
+pub(super) fn header(key: &Key, header: &Header) -> io::Result<String> {
+    let json = serde_json::to_string(header)?;
     Ok(format!("{}\n{json}\n", key.seal(&json)))
 }
 
 /// `None` if the header is damaged, or was written for another key.
-pub(super) fn read_header(key: &Key, entry: &mut impl BufRead) -> Option<Facts> {
+pub(super) fn read_header(key: &Key, entry: &mut impl BufRead) -> Option<Header> {
     let mut lines = entry.take(LONGEST_HEADER).lines();
     let seal = lines.next()?.ok()?;
     let json = lines.next()?.ok()?;

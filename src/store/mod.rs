@@ -1,11 +1,12 @@
 //! Verified archives, kept between runs and shared by projects and processes.
 //!
-//! An entry is one file, `v1/<2 hex>/<62 hex>`. It is renamed into place whole and hashed on every
+//! An entry is one file, `v1/<2 hex>/<62 hex>`. It is renamed into place whole and checked on every
 //! read, so processes need no lock and damage is noticed. Its key holds the URL and the expected
 //! hash, so a repository can only ever fill the entries that describe what it really downloaded.
 //! What was made from a download, such as a patched zip, has its own checksum for a key.
 
 mod entry;
+mod upkeep;
 
 use std::fs::{self, DirEntry, File};
 use std::io::{self, BufRead, BufReader, Write};
@@ -14,9 +15,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Once;
 use std::time::Duration;
 
-pub use entry::{Facts, Key};
+use rustix::fs::{Timespec, Timestamps, UTIME_NOW};
 
-use crate::digest::{CHUNK, Hashing};
+use self::entry::Header;
+pub use self::entry::{Facts, Key};
+pub use self::upkeep::{Bounds, Usage};
+
+use crate::digest::{CHUNK, Sha512};
 use crate::error::{IoContext, Result};
 use crate::source::links;
 use crate::warning::Warning;
@@ -25,11 +30,6 @@ const FORMAT: &str = "v1";
 const INCOMING: &str = "incoming";
 /// A file in `incoming` that is this old belongs to a process that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_hours(24);
-
-pub struct Removed {
-    pub entries: usize,
-    pub bytes: u64,
-}
 
 pub struct Store {
     /// `None` when the store is switched off.
@@ -68,15 +68,15 @@ impl Store {
         let Some(path) = self.path(key) else { return Ok(None) };
         let Ok(file) = File::open(&path) else { return Ok(None) };
         let mut entry = BufReader::with_capacity(CHUNK, file);
-        if let Some(facts) = entry::read_header(key, &mut entry) {
-            let mut copy = Hashing::new(File::create(target).at("write", target)?);
-            // A failed read ends the copy early, which the hash then shows.
-            while let Ok(piece @ [_, ..]) = entry.fill_buf() {
-                let length = piece.len();
-                copy.write_all(piece).at("write", target)?;
-                entry.consume(length);
-            }
-            if copy.finish().at("write", target)? == facts.sha512 {
+        if let Some(Header { facts, crc32 }) = entry::read_header(key, &mut entry) {
+            let mut copy = File::create(target).at("write", target)?;
+            let actual = checksum(&mut entry, |piece| copy.write_all(piece)).at("write", target)?;
+            let is_sound = match crc32 {
+                Some(expected) => actual == expected,
+                None => Sha512::of_file(target).at("read", target)? == facts.sha512,
+            };
+            if is_sound {
+                mark_as_used(entry.get_ref());
                 return Ok(Some(facts));
             }
             fs::remove_file(target).at("remove", target)?;
@@ -98,28 +98,29 @@ impl Store {
     fn path(&self, Key(key): &Key) -> Option<PathBuf> {
         Some(self.root.as_ref()?.join(&key[..2]).join(&key[2..]))
     }
+}
 
-    /// Removes the entries, and no other file.
-    pub fn clean(&self) -> Result<Removed> {
-        let mut removed = Removed { entries: 0, bytes: 0 };
-        let Some(root) = &self.root else { return Ok(removed) };
-        for shard in list(root) {
-            for file in list(&shard.path()) {
-                let is_entry = is_named_in_hex(&shard, 2) && is_named_in_hex(&file, 62);
-                let is_unfinished = shard.file_name() == INCOMING && is_temporary(&file);
-                if !is_entry && !is_unfinished {
-                    continue;
-                }
-                removed.bytes += file.metadata().map_or(0, |file| file.len());
-                removed.entries += usize::from(is_entry);
-                match fs::remove_file(file.path()) {
-                    Err(gone) if gone.kind() == io::ErrorKind::NotFound => {}
-                    outcome => outcome.at("remove", file.path())?,
-                }
-            }
-        }
-        Ok(removed)
+/// The CRC-32 of all that is left in `reader`, which `each` sees too. A failed read ends that early,
+/// which the result then shows.
+fn checksum(
+    reader: &mut impl BufRead,
+    mut each: impl FnMut(&[u8]) -> io::Result<()>,
+) -> io::Result<u32> {
+    let mut crc = crc32fast::Hasher::new();
+    while let Ok(piece @ [_, ..]) = reader.fill_buf() {
+        let length = piece.len();
+        crc.update(piece);
+        each(piece)?;
+        reader.consume(length);
     }
+    Ok(crc.finalize())
+}
+
+/// Pruning goes by the time of change, since many file systems keep none of access.
+fn mark_as_used(entry: &File) {
+    let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
+    // The store may be read-only.
+    let _ = rustix::fs::futimens(entry, &Timestamps { last_access: now, last_modification: now });
 }
 
 fn write_entry(
@@ -134,7 +135,9 @@ fn write_entry(
     // The umask decides who else may use the store.
     let anyone = fs::Permissions::from_mode(0o666);
     let mut file = tempfile::Builder::new().permissions(anyone).tempfile_in(incoming)?;
-    file.write_all(entry::header(key, facts)?.as_bytes())?;
+    let crc32 = checksum(&mut BufReader::with_capacity(CHUNK, File::open(archive)?), |_| Ok(()))?;
+    let header = Header { facts: facts.clone(), crc32: Some(crc32) };
+    file.write_all(entry::header(key, &header)?.as_bytes())?;
     io::copy(&mut File::open(archive)?, file.as_file_mut())?;
 
     fs::create_dir_all(path.parent().unwrap_or(root))?;
@@ -165,15 +168,9 @@ fn is_temporary(file: &DirEntry) -> bool {
     file.file_name().to_string_lossy().starts_with(".tmp")
 }
 
-fn is_named_in_hex(file: &DirEntry, digits: usize) -> bool {
-    let name = file.file_name();
-    name.len() == digits && name.as_encoded_bytes().iter().all(u8::is_ascii_hexdigit)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::digest::Sha512;
 
     /// Spelt out, so that a change to the format fails here and gets a new version.
     #[test]

@@ -24,6 +24,7 @@ const DESCRIBE_YOURSELF: &str = r"
     try { words = require('fs').readFileSync('/proc/self/cmdline', 'utf8').split('\0') } catch {}
     require('fs').writeSync(1, '\n' + JSON.stringify({
         program: process.execPath,
+        release: `${process.version} ${process.platform} ${process.arch}`,
         linker_arguments: words.slice(1, -1 - process.execArgv.length),
         libraries: sharedObjects.filter((path) => path.startsWith('/')),
         library_path: process.env.LD_LIBRARY_PATH,
@@ -55,6 +56,9 @@ const SYSTEM_FILES: [&str; 15] = [
 #[derive(Deserialize)]
 pub struct Node {
     pub program: PathBuf,
+    /// Its version and platform.
+    #[serde(default)]
+    pub release: String,
     /// A shim may run the dynamic linker as the program. Then the last of these is Node itself.
     linker_arguments: Vec<PathBuf>,
     libraries: Vec<PathBuf>,

@@ -1,20 +1,22 @@
 //! Runs Yarn, the engine and the audit side by side for one project.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, btree_map};
 
 use super::engine::Engine;
 use super::graph::Graph;
-use super::install::{Conversation, Install};
+use super::install::{Conversation, GoAhead, Install};
 use super::locator::{PatchSource, ReferenceKind};
 use super::lockfile::EntryId;
 use super::policy::GitPolicy;
 use super::settings::Defaults;
 use super::stage::{Exchange, Stage};
-use super::{Project, audit, listing, platforms};
+use super::verdict::{self, Docket};
+use super::{Project, Terms, audit, listing, platforms};
 use crate::error::{Error, Kind, Result};
 use crate::fetch::{Audit, Fetcher};
 use crate::inventory::{Archive, Listing};
 use crate::managers::yarn::refusals;
+use crate::request::EngineChoice;
 use crate::source::Source;
 use crate::toolchain::{Node, Toolbox, Toolchain};
 
@@ -30,6 +32,15 @@ struct FilledCache {
     wanted: BTreeSet<EntryId>,
     /// Those that the engine made. The rest are Yarn's to make.
     made: BTreeMap<EntryId, Archive>,
+    /// Those that the registry lacks, and that no required platform needs.
+    lacking: Vec<EntryId>,
+}
+
+/// What Yarn has approved, now or before.
+struct Approved {
+    graph: Graph,
+    archives: BTreeMap<EntryId, Archive>,
+    lacking: Vec<EntryId>,
 }
 
 impl Project {
@@ -45,8 +56,99 @@ impl Project {
         tools: &Tools,
         fetcher: &Fetcher<'_>,
     ) -> Result<Listing> {
+        let stage = Stage::create(self, source, &tools.yarn)?;
+        let defaults = Defaults::of_release(tools.yarn.script());
+        let docket = self.docket(&stage, tools, fetcher)?;
+        let mut recalled = None;
+        // The audit has patches applied afresh, and only Yarn has the built-in ones.
+        if let Some(docket) = docket.as_ref().filter(|_| !self.terms.hardened) {
+            recalled = self.fetch_on_verdict(docket, source, &defaults, fetcher).await?;
+        }
+        let Approved { graph, archives, lacking } = match recalled {
+            Some(approved) => approved,
+            None => self.fetch_with_yarn(&stage, docket, source, tools, &defaults, fetcher).await?,
+        };
+        let lacking: Vec<_> = lacking.iter().map(|id| &self.lockfile.entries[*id]).collect();
+        platforms::warn_of_lacking(&lacking);
+        listing::list(self, source, &defaults, &graph, archives)
+    }
+
+    /// `None` if Yarn is to run in any case.
+    fn docket<'a>(
+        &self,
+        stage: &Stage,
+        tools: &Tools,
+        fetcher: &'a Fetcher<'a>,
+    ) -> Result<Option<Docket<'a>>> {
+        let Terms { focus, production, has_store, engine, .. } = &self.terms;
+        if !has_store || *engine == EngineChoice::Yarn {
+            return Ok(None);
+        }
+        let list =
+            |ids: Vec<EntryId>| ids.iter().map(EntryId::to_string).collect::<Vec<_>>().join(" ");
+        let candidates = self.needing_archives(self.lockfile.entries.ids());
+        let question = [
+            &stage.digest(self.patches_a_folder())?.to_string(),
+            &tools.node.release,
+            &list(focus.clone()),
+            &production.to_string(),
+            &list(Vec::from_iter(candidates)),
+        ];
+        Docket::new(&question.map(String::as_str), fetcher).map(Some)
+    }
+
+    /// Only then does a zip hold the times of the source's files.
+    fn patches_a_folder(&self) -> bool {
+        self.lockfile.entries.values().any(|entry| match &entry.locator.kind {
+            ReferenceKind::Patch { base, .. } => base.is_read_in_place(),
+            _ => false,
+        })
+    }
+
+    /// `None` unless Yarn has approved this very input, and the store still has what it made.
+    async fn fetch_on_verdict(
+        &self,
+        docket: &Docket<'_>,
+        source: &Source,
+        defaults: &Defaults,
+        fetcher: &Fetcher<'_>,
+    ) -> Result<Option<Approved>> {
+        let Some(verdict) = docket.recall().await? else { return Ok(None) };
         let exchange = Exchange::create(&fetcher.new_folder()?)?;
-        let stage = Stage::create(self, source, &tools.yarn, &exchange)?;
+        let conversation = Conversation::recalled(verdict.graph);
+        let engine = Engine::new(self, source, fetcher, &conversation, defaults, &exchange);
+        let filled = self.fill_cache(&conversation, &engine).await;
+        fetcher.progress.finish();
+        // Yarn may have a better explanation of a verdict that does not fit.
+        let FilledCache { graph, wanted, made: mut archives, lacking } = match filled {
+            Err(failure) if failure.kind() == Kind::Install => return Ok(None),
+            filled => filled?,
+        };
+
+        for id in wanted {
+            if let btree_map::Entry::Vacant(place) = archives.entry(id) {
+                let slot = engine.slot(id, Some(docket.key_of_zip(verdict.archives, id)));
+                let Some(archive) = fetcher.restore(&slot).await? else { return Ok(None) };
+                place.insert(archive);
+            }
+        }
+        if verdict::digest(&archives) != verdict.archives {
+            return Ok(None);
+        }
+        tracing::debug!("Yarn has approved this very input before, so it does not run");
+        Ok(Some(Approved { graph, archives, lacking }))
+    }
+
+    async fn fetch_with_yarn(
+        &self,
+        stage: &Stage,
+        docket: Option<Docket<'_>>,
+        source: &Source,
+        tools: &Tools,
+        defaults: &Defaults,
+        fetcher: &Fetcher<'_>,
+    ) -> Result<Approved> {
+        let exchange = Exchange::create(&fetcher.new_folder()?)?;
         let install = Install {
             command: stage.command(&tools.node, &exchange, self.terms.sandbox)?,
             timeout: self.terms.timeout,
@@ -54,14 +156,12 @@ impl Project {
             lockfile: &self.detected.lockfile.path,
         };
         let conversation = Conversation::new(self.builtin_patches());
-        let defaults = Defaults::of_release(tools.yarn.script());
-        let engine = Engine::new(self, source, fetcher, &conversation, &defaults, &exchange);
+        let engine = Engine::new(self, source, fetcher, &conversation, defaults, &exchange);
 
         let fetching = self.fill_and_check(install, &conversation, &engine);
-        let (filled, audited) =
-            tokio::join!(fetching, audit::if_hardened(self, &defaults, fetcher));
+        let (filled, audited) = tokio::join!(fetching, audit::if_hardened(self, defaults, fetcher));
         fetcher.progress.finish();
-        let FilledCache { graph, wanted, made } = match filled {
+        let FilledCache { graph, wanted, made, lacking } = match filled {
             Ok(filled) => filled,
             Err(failure) => {
                 return Err(self.best_explanation(engine.blame_scripts(failure), audited));
@@ -69,12 +169,26 @@ impl Project {
         };
         let audit = audited?;
 
+        // A tarball that Yarn was given is in no digest.
+        let docket = docket.filter(|_| !engine.has_handed_over());
+        let yarns_own: Vec<_> =
+            wanted.iter().copied().filter(|id| !made.contains_key(id)).collect();
         let archives = engine.collect(made, &wanted).await;
         let archives = archives.map_err(|failure| engine.blame_scripts(failure))?;
         if let Some(audit) = audit {
             audit::conclude(audit, self, &archives, &source.limits)?;
         }
-        listing::list(self, source, &defaults, &graph, archives)
+        if let Some(docket) = docket {
+            let digest = verdict::digest(&archives);
+            for id in yarns_own {
+                let Archive { facts, supply, .. } = archives[&id].clone();
+                fetcher
+                    .keep(engine.slot(id, Some(docket.key_of_zip(digest, id))), facts, supply)
+                    .await?;
+            }
+            docket.remember(conversation.graph.wait().await, digest).await?;
+        }
+        Ok(Approved { graph, archives, lacking })
     }
 
     fn best_explanation(&self, failure: Error, audited: Result<Option<Audit<EntryId>>>) -> Error {
@@ -126,15 +240,19 @@ impl Project {
             // The graph does not decide what to fetch, so there is no need to wait for Yarn.
             let wanted = self.needing_archives(self.lockfile.entries.ids());
             let (graph, made) = tokio::try_join!(self.graph(conversation), engine.fill(&wanted))?;
-            FilledCache { graph, wanted, made }
+            FilledCache { graph, wanted, made, lacking: Vec::new() }
         } else {
             let graph = self.graph(conversation).await?;
             let wanted = self.needing_archives(graph.needed.iter().copied());
             let made = engine.fill(&wanted).await?;
-            FilledCache { graph, wanted, made }
+            FilledCache { graph, wanted, made, lacking: Vec::new() }
         };
         self.leave_out(engine.take_lacking(), &mut filled)?;
-        conversation.proceed(self.skipped_locators(&filled.wanted));
+        let mut hashes = BTreeMap::new();
+        for (id, archive) in &filled.made {
+            hashes.insert(self.lockfile.entries[*id].locator.to_string(), archive.facts.sha512);
+        }
+        conversation.proceed(GoAhead { skipped: self.skipped_locators(&filled.wanted), hashes });
         Ok(filled)
     }
 
@@ -166,20 +284,18 @@ impl Project {
 
     /// Takes out of `wanted` what the registry lacks, and its patches.
     fn leave_out(&self, lacking: BTreeMap<EntryId, Error>, filled: &mut FilledCache) -> Result<()> {
-        let mut entries = Vec::new();
         for (id, absence) in lacking {
             if !filled.graph.is_optional(id) {
                 return Err(absence);
             }
             filled.wanted.remove(&id);
-            entries.push(&self.lockfile.entries[id]);
+            filled.lacking.push(id);
         }
         let wanted = filled.wanted.clone();
         filled.wanted.retain(|&id| {
             let mut bases = std::iter::successors(Some(id), |id| self.lockfile.base_of(*id));
             bases.all(|base| wanted.contains(&base) || !self.needs_archive(base))
         });
-        platforms::warn_of_lacking(&entries);
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::locator::ReferenceKind;
 use super::lockfile::{EntryId, Lockfile};
@@ -11,7 +11,7 @@ use crate::source::InnerPath;
 use crate::table::{Edge, reachable};
 
 /// One package, as our plugin reports it.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct ReportedPackage {
     locator: String,

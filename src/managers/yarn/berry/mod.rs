@@ -1,7 +1,8 @@
 //! Yarn 3 and 4.
 //!
 //! A project is vetted first (`settings`, `policy`). Then Yarn starts on a staged copy (`stage`,
-//! `install`) while the `engine` fills its cache, and at last Yarn checks every archive.
+//! `install`) while the `engine` fills its cache, and at last Yarn judges the lockfile. If the
+//! store has its `verdict` on the very same input, it does not start.
 
 pub mod archive;
 mod audit;
@@ -20,6 +21,7 @@ mod platforms;
 mod policy;
 mod settings;
 mod stage;
+mod verdict;
 mod zero_installs;
 
 use std::time::Duration;
@@ -63,6 +65,7 @@ struct Terms {
     hardened: bool,
     mode: Mode,
     engine: EngineChoice,
+    has_store: bool,
     sandbox: Sandbox,
     timeout: Duration,
 }
@@ -125,6 +128,7 @@ impl Project {
             hardened,
             mode: config.mode,
             engine: job.engine,
+            has_store: request.store.is_some(),
             sandbox: request.sandbox,
             timeout: config.subprocess_timeout,
         };

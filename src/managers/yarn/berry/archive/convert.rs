@@ -7,12 +7,8 @@ use crate::digest::Sha512;
 use crate::error::{IoContext, Result};
 use crate::package::tarball::{Member, MemberKind, Tarball};
 
-pub fn convert(mut tarball: Tarball, recipe: &Recipe) -> Result<Made> {
-    convert_in_place(&mut tarball, recipe)
-}
-
 /// The tarball stays fit for use, with other members too.
-pub fn convert_in_place(tarball: &mut Tarball, recipe: &Recipe) -> Result<Made> {
+pub fn convert(tarball: &mut Tarball, recipe: &Recipe) -> Result<Made> {
     Made::of(attempt(tarball, recipe))
 }
 

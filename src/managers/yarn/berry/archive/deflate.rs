@@ -17,8 +17,6 @@ const BUFFER: usize = 32 * 1024;
 /// Yarn feeds zlib pieces of this size.
 const PIECE: usize = 8192;
 
-pub type Deflate = fn(u8, &Spool, Range<u64>, &mut Spool) -> io::Result<()>;
-
 macro_rules! deflate_with {
     ($name:ident, $zlib:ident) => {
         pub fn $name(
@@ -96,7 +94,67 @@ deflate_with!(like_yarn_4, libz_rs_sys);
 
 #[cfg(test)]
 mod tests {
+    use std::path::PathBuf;
+
     use super::*;
+    use crate::deflate::Deflater;
+
+    fn assert_ours_is_zlibs(ours: &mut Deflater, input: &[u8], label: &str) {
+        let (plain, mut zlibs) = (Spool::of(input.to_vec()), Spool::of(Vec::new()));
+        like_yarn_3(9, &plain, plain.all(), &mut zlibs).unwrap();
+        assert!(ours.deflate(input) == zlibs.read(zlibs.all()).unwrap(), "{label}");
+    }
+
+    /// Noise, runs and repeats from every distance, in sizes around zlib's buffer.
+    fn seeded_input(seed: u64) -> Vec<u8> {
+        let mut state = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) | 1;
+        let mut below = |bound: usize| {
+            state ^= state << 13;
+            state ^= state >> 7;
+            state ^= state << 17;
+            usize::try_from(state >> 33).unwrap() % bound
+        };
+        let size = [0, 300, 5000, 32_600, 65_200, 98_000][below(6)] + below(400);
+        let (letters, skew, repeats) = ([1, 2, 5, 26, 256][below(5)], below(4), below(4));
+        let mut input = Vec::new();
+        while input.len() < size {
+            if below(4) < repeats && !input.is_empty() {
+                let distance = [1 + below(300), 1 + below(33_000), 32_504 + below(5)][below(3)];
+                let longest = [6, 40, 600][below(3)];
+                for _ in 0..below(longest) {
+                    input.push(input[input.len().saturating_sub(distance)]);
+                }
+            } else {
+                let letter = (0..=skew).fold(letters - 1, |most, _| below(most + 1));
+                input.push(u8::try_from(letter).unwrap());
+            }
+        }
+        input.truncate(size);
+        input
+    }
+
+    /// `DEFLATE_SEEDS` makes it longer, and `DEFLATE_FOLDER` adds every file below that folder.
+    #[test]
+    #[expect(clippy::disallowed_methods, reason = "these are the test's own settings")]
+    fn our_own_deflate_writes_what_zlib_does() {
+        let mut ours = Deflater::default();
+        for seed in 0..std::env::var("DEFLATE_SEEDS").map_or(100, |text| text.parse().unwrap()) {
+            assert_ours_is_zlibs(&mut ours, &seeded_input(seed), &format!("seed {seed}"));
+        }
+        let mut pending = Vec::from_iter(std::env::var_os("DEFLATE_FOLDER").map(PathBuf::from));
+        pending.push(concat!(env!("CARGO_MANIFEST_DIR"), "/docs").into());
+        while let Some(path) = pending.pop() {
+            match std::fs::read_dir(&path) {
+                _ if path.is_symlink() => {}
+                Ok(entries) => pending.extend(entries.map(|entry| entry.unwrap().path())),
+                Err(_) => assert_ours_is_zlibs(
+                    &mut ours,
+                    &std::fs::read(&path).unwrap(),
+                    &path.to_string_lossy(),
+                ),
+            }
+        }
+    }
 
     /// zlib-rs 0.6 ends this one differently. The differential tests give it to real Yarn too.
     #[test]

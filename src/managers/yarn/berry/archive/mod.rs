@@ -13,7 +13,7 @@ mod patching;
 mod recipe;
 pub mod zip;
 
-pub use convert::{convert, convert_in_place};
+pub use convert::convert;
 pub use inspect::inspect;
 pub use patching::patch;
-pub use recipe::{Made, Recipe};
+pub use recipe::{DeflateChoice, Made, Recipe};

@@ -1,15 +1,16 @@
 //! Compresses a layout's files, on several cores if there is enough of them, and writes the zip.
 
 use std::fs::File;
-use std::io::{self, BufWriter};
+use std::io::{self, BufWriter, Write};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::deflate;
 use super::layout::{Content, Entry};
-use super::recipe::{Recipe, Stop};
+use super::recipe::{DeflateChoice, Recipe, Stop};
 use super::zip::{self, FOLDER, Item, Packed};
+use crate::deflate::{Deflater, LARGEST_INPUT};
 use crate::digest::{CHUNK, Hashing, Sha512};
 use crate::error::IoContext;
 use crate::managers::yarn::berry::cache_key::Compression;
@@ -44,6 +45,8 @@ pub(super) fn write(
     recipe: &Recipe,
 ) -> Result<Sha512, Stop> {
     let level = match recipe.cache_key.compression {
+        Compression::Level(0) => 0,
+        _ if recipe.deflate == DeflateChoice::Quick => 1,
         Compression::Level(2..=4) if recipe.cache_key.is_yarn_4 => {
             return Err(Stop::LeftToYarn("no library matches Yarn at this level"));
         }
@@ -107,8 +110,16 @@ fn compress_all(
     let next = AtomicUsize::new(0);
     let work = || -> io::Result<Share> {
         let mut share = Share { deflated: Spool::new(IN_MEMORY, &recipe.work), done: Vec::new() };
+        let mut own = (recipe.deflate == DeflateChoice::Own).then(Deflater::default);
         while let Some(job) = jobs.get(next.fetch_add(1, Ordering::Relaxed)) {
-            let packed = compress(plain, job.bytes.clone(), level, recipe, &mut share.deflated)?;
+            let packed = compress(
+                plain,
+                job.bytes.clone(),
+                level,
+                recipe,
+                own.as_mut(),
+                &mut share.deflated,
+            )?;
             share.done.push((job.position, packed));
         }
         Ok(share)
@@ -129,6 +140,7 @@ fn compress(
     bytes: Range<u64>,
     level: u8,
     recipe: &Recipe,
+    own: Option<&mut Deflater>,
     output: &mut Spool,
 ) -> io::Result<Packed> {
     let mut crc = crc32fast::Hasher::new();
@@ -145,12 +157,20 @@ fn compress(
     if level == 0 {
         return Ok(stored);
     }
-    let deflate: deflate::Deflate =
-        if recipe.cache_key.is_yarn_4 { deflate::like_yarn_4 } else { deflate::like_yarn_3 };
     let start = output.len();
-    deflate(level, plain, bytes, output)?;
+    match own {
+        Some(own) if stored.size <= LARGEST_INPUT => {
+            output.write_all(&own.deflate(&plain.read(bytes)?))?;
+        }
+        _ if recipe.cache_key.is_yarn_4 || recipe.deflate == DeflateChoice::Quick => {
+            deflate::like_yarn_4(level, plain, bytes, output)?;
+        }
+        _ => deflate::like_yarn_3(level, plain, bytes, output)?,
+    }
     let is_no_gain = (stored.size..STORED_IF_NO_SMALLER).contains(&(output.len() - start));
-    if is_no_gain && recipe.cache_key.compression == Compression::Mixed {
+    let may_store = recipe.cache_key.compression == Compression::Mixed
+        || recipe.deflate == DeflateChoice::Quick;
+    if is_no_gain && may_store {
         return Ok(stored);
     }
     Ok(Packed { deflated: true, bytes: start..output.len(), ..stored })

@@ -12,9 +12,21 @@ use crate::package::Ident;
 pub struct Recipe {
     pub ident: Ident,
     pub cache_key: CacheKey,
+    pub deflate: DeflateChoice,
     pub limits: Limits,
     pub work: PathBuf,
     pub file: PathBuf,
+}
+
+/// What compresses the files, where the cache key asks for that.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum DeflateChoice {
+    /// The library that Yarn has.
+    Library,
+    /// Ours, which stands in for Yarn 3's level 9. A checksum must bear it out.
+    Own,
+    /// The fastest level, for a zip that no checksum will ever pin.
+    Quick,
 }
 
 #[derive(Clone, Copy)]

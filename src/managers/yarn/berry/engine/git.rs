@@ -184,7 +184,7 @@ impl Job {
 
         for members in candidates {
             tree.members = members;
-            let zip = match archive::convert_in_place(&mut tree, &self.recipe)? {
+            let zip = match archive::convert(&mut tree, &self.recipe)? {
                 Made::Zip(hash) if self.checksum.is_some_and(|checksum| checksum != hash) => {
                     continue;
                 }

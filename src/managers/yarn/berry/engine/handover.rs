@@ -50,6 +50,10 @@ impl Engine<'_> {
         }
     }
 
+    pub fn has_handed_over(&self) -> bool {
+        !self.handed_over.borrow().is_empty()
+    }
+
     fn unlocked(&self, what: &str) -> Error {
         Kind::Install
             .error(format!("`{}` has no entry for `{what}`", self.project.detected.lockfile.path))

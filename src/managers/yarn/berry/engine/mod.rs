@@ -21,7 +21,8 @@ use tokio::sync::{OnceCell, Semaphore};
 use self::git::Packed;
 use self::handover::Handover;
 use super::Project;
-use super::archive::{self, Made, Recipe};
+use super::archive::{self, DeflateChoice, Made, Recipe};
+use super::cache_key::{CacheKey, Compression};
 use super::install::Conversation;
 use super::locator::ReferenceKind;
 use super::lockfile::{Entry, EntryId};
@@ -142,13 +143,13 @@ impl<'a> Engine<'a> {
         }
         let order = self.order(id).await?;
         let key = order.slot.key.clone();
-        let recipe = self.recipe(id);
+        let recipe = self.fastest_recipe(id);
         let checksum = self.entry(id).hash();
         let spare = self.spare_path(id);
 
-        let into_zip = move |download: Download| {
-            let made = archive::convert(download.tarball, &recipe)?;
-            if let Some(sha512) = accept(made, checksum, &recipe)? {
+        let into_zip = move |mut download: Download| {
+            let convert = |recipe: &Recipe| archive::convert(&mut download.tarball, recipe);
+            if let Some(sha512) = make_and_accept(convert, checksum, recipe)? {
                 return Ok(Conversion::Made(sha512));
             }
             download.packed.save(&spare).at("write", &spare)?;
@@ -198,15 +199,51 @@ impl<'a> Engine<'a> {
         self.exchange.ours.join(self.file_name(id))
     }
 
+    fn fastest_recipe(&self, id: EntryId) -> Recipe {
+        Recipe { deflate: self.deflate_choice(id), ..self.recipe(id) }
+    }
+
+    fn deflate_choice(&self, id: EntryId) -> DeflateChoice {
+        let entry = self.entry(id);
+        let CacheKey { is_yarn_4, compression, .. } = self.project.options.cache_key;
+        match (entry.hash(), compression) {
+            (_, Compression::Level(0)) => DeflateChoice::Library,
+            // Yarn locks no checksum for a platform's package, so any sound zip will do.
+            (None, _) if entry.conditions.is_some() && self.is_native() => DeflateChoice::Quick,
+            (Some(_), Compression::Mixed | Compression::Level(9)) if !is_yarn_4 => {
+                DeflateChoice::Own
+            }
+            _ => DeflateChoice::Library,
+        }
+    }
+
     fn recipe(&self, id: EntryId) -> Recipe {
         Recipe {
             ident: self.entry(id).locator.ident.clone(),
             cache_key: self.project.options.cache_key.clone(),
+            deflate: DeflateChoice::Library,
             limits: self.source.limits,
             work: self.exchange.ours.clone(),
             file: self.zip_path(id),
         }
     }
+}
+
+/// Where our own deflate gives another checksum, the library gets its turn.
+fn make_and_accept(
+    mut write_zip: impl FnMut(&Recipe) -> Result<Made>,
+    expected: Option<Sha512>,
+    mut recipe: Recipe,
+) -> Result<Option<Sha512>> {
+    let mut made = write_zip(&recipe)?;
+    if recipe.deflate == DeflateChoice::Own
+        && matches!(made, Made::Zip(hash) if Some(hash) != expected)
+    {
+        tracing::debug!("compressing `{}` again, with zlib", recipe.ident);
+        recipe.deflate = DeflateChoice::Library;
+        made = write_zip(&recipe)?;
+    }
+    accept(made, expected, &recipe)
 }
 
 /// Keeps the new zip only if it is the one that the lockfile pins, where it pins one.

@@ -4,6 +4,7 @@ use super::Engine;
 use crate::error::{Kind, Result};
 use crate::fetch::{Location, Order, Pin, Slot};
 use crate::managers::yarn::berry::CACHE;
+use crate::managers::yarn::berry::archive::DeflateChoice;
 use crate::managers::yarn::berry::locator::{Locator, ReferenceKind};
 use crate::managers::yarn::berry::lockfile::EntryId;
 use crate::managers::yarn::berry::settings::Choice;
@@ -37,14 +38,19 @@ impl Engine<'_> {
             )?;
         }
 
-        let format = self.project.options.cache_key.in_store();
+        let format = match self.deflate_choice(id) {
+            DeflateChoice::Quick => "quick".to_owned(),
+            DeflateChoice::Library | DeflateChoice::Own => {
+                self.project.options.cache_key.in_store()
+            }
+        };
         let name = entry.locator.ident.as_str();
         let key =
             vouched.map(|hash| Key::new(&["zip", &format, name, &location.identity(), &hash]));
         Ok(Order { location, pins, slot: self.slot(id, key) })
     }
 
-    pub(super) fn slot(&self, id: EntryId, key: Option<Key>) -> Slot {
+    pub fn slot(&self, id: EntryId, key: Option<Key>) -> Slot {
         Slot {
             file: self.zip_path(id),
             target: InnerPath::root().child(CACHE).child(&self.file_name(id)),

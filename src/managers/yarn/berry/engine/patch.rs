@@ -1,9 +1,9 @@
 //! Makes a patched package's zip out of its base's.
 
-use super::{Engine, accept};
+use super::{Engine, make_and_accept};
 use crate::error::Result;
 use crate::inventory::{Archive, Supply};
-use crate::managers::yarn::berry::archive;
+use crate::managers::yarn::berry::archive::{self, Recipe};
 use crate::managers::yarn::berry::locator::{PatchSource, Patches, ReferenceKind};
 use crate::managers::yarn::berry::lockfile::EntryId;
 use crate::managers::yarn::berry::places::Places;
@@ -28,13 +28,15 @@ impl Engine<'_> {
         }
         let Some(texts) = self.patch_texts(patches).await? else { return Ok(None) };
 
-        let recipe = self.recipe(id);
+        let recipe = self.fastest_recipe(id);
         let base_file = base.file.clone();
         let base_ident = base_locator.ident.clone();
         let version = version.clone();
         let apply = move || {
-            let made = archive::patch(&base_file, &base_ident, &texts, version.as_ref(), &recipe)?;
-            accept(made, Some(checksum), &recipe)
+            let patch = |recipe: &Recipe| {
+                archive::patch(&base_file, &base_ident, &texts, version.as_ref(), recipe)
+            };
+            make_and_accept(patch, Some(checksum), recipe)
         };
         let Some(sha512) = self.fetcher.compute(Lane::Large, apply).await? else { return Ok(None) };
         let facts = Facts { sha512, tarball: None, about: base.facts.about.clone() };

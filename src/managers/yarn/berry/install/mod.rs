@@ -1,7 +1,7 @@
 //! Runs `yarn install` in the stage, and answers our plugin inside it.
 //!
 //! One Yarn process runs beside the whole fetch. It resolves while we download, reports its graph,
-//! and waits. Once told to go on, it checks every zip and makes any that are missing.
+//! and waits. Once told to go on, it makes any zip that is missing, and judges the lockfile.
 //!
 //! The plugin's messages come on a channel of their own. Yarn's output can hold any text of the
 //! repository's, so it only ever goes to the log.
@@ -9,7 +9,7 @@
 mod log;
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::os::unix::net::UnixStream as BlockingStream;
 use std::path::PathBuf;
 use std::process::Stdio;
@@ -17,7 +17,7 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
@@ -29,6 +29,7 @@ use self::log::Log;
 pub use self::log::mismatch;
 use super::cache_key::CacheKey;
 use super::graph::ReportedPackage;
+use crate::digest::Sha512;
 use crate::error::{Error, Kind, Result};
 use crate::sandbox;
 use crate::source::InnerPath;
@@ -68,10 +69,19 @@ enum Topic {
 pub struct Conversation {
     started: SetOnce<()>,
     pub graph: SetOnce<Vec<ReportedPackage>>,
-    skipped: SetOnce<Vec<String>>,
+    go_ahead: SetOnce<GoAhead>,
     builtin_patches: HashMap<String, BuiltinPatch>,
     outbox: mpsc::UnboundedSender<Value>,
     unsent: Mutex<mpsc::UnboundedReceiver<Value>>,
+}
+
+/// Lets Yarn complete the cache.
+#[derive(Serialize)]
+pub struct GoAhead {
+    /// The locators to leave out.
+    pub skipped: Vec<String>,
+    /// Of the zips that are there already, by locator.
+    pub hashes: BTreeMap<String, Sha512>,
 }
 
 #[derive(Default)]
@@ -94,7 +104,7 @@ impl Conversation {
         Self {
             started: SetOnce::new(),
             graph: SetOnce::new(),
-            skipped: SetOnce::new(),
+            go_ahead: SetOnce::new(),
             builtin_patches: builtin_patches
                 .into_iter()
                 .map(|name| (name, BuiltinPatch::default()))
@@ -102,6 +112,11 @@ impl Conversation {
             outbox,
             unsent: Mutex::new(unsent),
         }
+    }
+
+    /// With a Yarn that does not run, and gave this graph before. It has no built-in patch to give.
+    pub fn recalled(graph: Vec<ReportedPackage>) -> Self {
+        Self { graph: SetOnce::new_with(Some(graph)), ..Self::new(Vec::new()) }
     }
 
     /// The text of a patch that is built into this Yarn release.
@@ -113,9 +128,8 @@ impl Conversation {
         patch.text.wait().await.as_deref()
     }
 
-    /// Lets Yarn check and complete the cache, leaving out the `skipped` locators.
-    pub fn proceed(&self, skipped: Vec<String>) {
-        set_once(&self.skipped, skipped);
+    pub fn proceed(&self, go_ahead: GoAhead) {
+        set_once(&self.go_ahead, go_ahead);
     }
 
     fn send(&self, message: Value) {
@@ -150,7 +164,7 @@ impl Conversation {
                     .hint("raise `runtime.subprocess_timeout`"));
             }
         };
-        if status.success() && self.skipped.initialized() {
+        if status.success() && self.go_ahead.initialized() {
             Ok(())
         } else {
             Err(log.into_inner().explain(status, lockfile))
@@ -220,7 +234,7 @@ impl Conversation {
         let value = match about {
             Topic::Graph(graph) => {
                 set_once(&self.graph, graph);
-                json!(self.skipped.wait().await)
+                json!(self.go_ahead.wait().await)
             }
             Topic::Tarball(locator) => {
                 json!(supply(Need::Tarball(locator)).await?.to_string_lossy())

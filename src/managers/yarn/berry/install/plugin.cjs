@@ -120,8 +120,18 @@ function takeOver(require) {
     return resolve();
   });
 
-  wrap(Project.prototype, "fetchEverything", async (project, fetch) => {
-    const skipped = new Set(await parent.ask({ about: { graph: graphOf(project, structUtils) } }));
+  wrap(Project.prototype, "fetchEverything", async (project, fetch, { cache }) => {
+    const answer = await parent.ask({ about: { graph: graphOf(project, structUtils) } });
+    const skipped = new Set(answer.skipped);
+    for (const pkg of project.storedPackages.values()) {
+      const locator = structUtils.stringifyLocator(pkg);
+      const hash = answer.hashes[locator];
+      if (!hash || !fs.existsSync(path.join(cache.cwd, cache.getVersionFilename(pkg)))) continue;
+      // `prefetch` has hashed this zip. Yarn would only do that again, and note the result like this.
+      if (project.conditionalLocators?.has(pkg.locatorHash)) project.storedChecksums.delete(pkg.locatorHash);
+      else project.storedChecksums.set(pkg.locatorHash, `${cache.cacheKey}/${hash}`);
+      skipped.add(locator);
+    }
     const isWanted = ([, hash]) => !skipped.has(structUtils.stringifyLocator(project.storedPackages.get(hash)));
     project.storedResolutions = new Map([...project.storedResolutions].filter(isWanted));
     project.disabledLocators = new Set();

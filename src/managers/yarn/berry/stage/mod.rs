@@ -11,6 +11,7 @@
 //! ```
 
 mod copies;
+mod digest;
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -18,14 +19,18 @@ use std::{fs, io};
 use serde_json::{Value, json};
 use tokio::process::Command;
 
+use self::digest::Digest;
 use super::Project;
 use super::install::PLUGIN;
 use super::settings::CACHE_VERSION;
+use crate::digest::Sha512;
 use crate::error::{IoContext, Kind, Result};
 use crate::sandbox::Sandbox;
 use crate::scratch::Scratch;
 use crate::source::Source;
 use crate::toolchain::{Node, Toolchain};
+
+const ARGUMENTS: [&str; 4] = ["install", "--mode=skip-build", "--immutable", "--json"];
 
 /// The two folders through which archives pass between Yarn and us.
 pub struct Exchange {
@@ -74,19 +79,12 @@ pub struct Stage {
 }
 
 impl Stage {
-    pub fn create(
-        project: &Project,
-        source: &Source,
-        toolchain: &Toolchain,
-        exchange: &Exchange,
-    ) -> Result<Self> {
+    pub fn create(project: &Project, source: &Source, toolchain: &Toolchain) -> Result<Self> {
         let scratch = Scratch::new()?;
         let root = scratch.path();
         for folder in ["global", "home", "source", "tmp"] {
             fs::create_dir(root.join(folder)).at("create a folder in", root)?;
         }
-        std::os::unix::fs::symlink(&exchange.cache, root.join("global/cache"))
-            .at("create a link in", root)?;
         fs::write(root.join("plugin.cjs"), PLUGIN).at("write in", root)?;
         fs::write(root.join("yarn.cjs"), toolchain.script()).at("write in", root)?;
         let folder = &project.detected.folder;
@@ -104,9 +102,25 @@ impl Stage {
         Ok(Self { scratch, project, settings_name, cache_version })
     }
 
+    /// Of all that Yarn can see here. Call it before Yarn runs. `with_times` adds the files' times.
+    pub fn digest(&self, with_times: bool) -> Result<Sha512> {
+        let root = self.scratch.path();
+        let mut digest = Digest::default();
+        digest.add(ARGUMENTS.join(" ").as_bytes());
+        digest.add(self.project.strip_prefix(root).unwrap_or(root).as_os_str().as_encoded_bytes());
+        digest.add(self.cache_version.as_deref().unwrap_or_default().as_bytes());
+        for name in ["plugin.cjs", "yarn.cjs", "workspaces.json", &self.settings_name] {
+            digest.add(&fs::read(root.join(name)).at("read in", root)?);
+        }
+        digest.add_tree(&root.join("source"), with_times).at("read in", root)?;
+        Ok(digest.finish())
+    }
+
     /// The confined `yarn install`.
     pub fn command(&self, node: &Node, exchange: &Exchange, sandbox: Sandbox) -> Result<Command> {
         let root = self.scratch.path();
+        std::os::unix::fs::symlink(&exchange.cache, root.join("global/cache"))
+            .at("create a link in", root)?;
         let mut rights = node.rights();
         rights.read.push(exchange.ours.clone());
         rights.write.extend([root.to_owned(), exchange.cache.clone()]);
@@ -114,8 +128,7 @@ impl Stage {
         let mut yarn = node.command();
         sandbox.confine(&mut yarn, &rights)?;
         yarn.arg(root.join("yarn.cjs"));
-        yarn.args(["install", "--mode=skip-build", "--immutable", "--json"])
-            .current_dir(&self.project);
+        yarn.args(ARGUMENTS).current_dir(&self.project);
         yarn.env("HOME", root.join("home")).env("TMPDIR", root.join("tmp"));
         yarn.env("YARN_RC_FILENAME", &self.settings_name).env("YARN_IGNORE_PATH", "1");
         if let Some(version) = &self.cache_version {

@@ -1,0 +1,49 @@
+//! One hash of many things, in which no two different lists of them look alike.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::{fs, io};
+
+use sha2::Digest as _;
+
+use crate::digest::Sha512;
+
+#[derive(Default)]
+pub struct Digest(sha2::Sha512);
+
+impl Digest {
+    pub fn add(&mut self, bytes: &[u8]) {
+        self.0.update((bytes.len() as u64).to_le_bytes());
+        self.0.update(bytes);
+    }
+
+    /// Names, kinds, contents and links, and whether a file is executable.
+    pub fn add_tree(&mut self, root: &Path, with_times: bool) -> io::Result<()> {
+        let mut pending = vec![root.to_owned()];
+        while let Some(path) = pending.pop() {
+            let metadata = path.symlink_metadata()?;
+            self.add(path.strip_prefix(root).unwrap_or(&path).as_os_str().as_encoded_bytes());
+            if with_times {
+                self.add(format!("{}.{}", metadata.mtime(), metadata.mtime_nsec()).as_bytes());
+            }
+            if metadata.is_dir() {
+                self.add(b"folder");
+                let entries = fs::read_dir(&path)?.map(|entry| Ok(entry?.path()));
+                let mut children = entries.collect::<io::Result<Vec<_>>>()?;
+                children.sort();
+                pending.extend(children);
+            } else if metadata.is_symlink() {
+                self.add(b"link");
+                self.add(fs::read_link(&path)?.as_os_str().as_encoded_bytes());
+            } else {
+                self.add(if metadata.mode() & 0o111 == 0 { b"file" } else { b"program" });
+                self.add(&Sha512::of_file(&path)?.0);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Sha512 {
+        Sha512(self.0.finalize().into())
+    }
+}
