@@ -1,6 +1,7 @@
 //! The store of verified archives.
 
 use std::fs;
+use std::time::{Duration, SystemTime};
 
 use crate::support::*;
 
@@ -11,6 +12,17 @@ fn entries(project: &Project) -> Vec<std::path::PathBuf> {
         .filter(|name| !name.ends_with('/'))
         .map(|name| store.join(name))
         .collect()
+}
+
+/// Without Yarn's verdicts.
+fn archives(project: &Project) -> Vec<std::path::PathBuf> {
+    let is_zip = |bytes: Vec<u8>| bytes.windows(3).any(|start| start == b"\nPK");
+    entries(project).into_iter().filter(|entry| is_zip(fs::read(entry).unwrap())).collect()
+}
+
+fn last_used(entry: &std::path::Path, days_ago: u64) {
+    let time = SystemTime::now() - Duration::from_hours(24 * days_ago);
+    fs::File::open(entry).unwrap().set_modified(time).unwrap();
 }
 
 #[test]
@@ -33,7 +45,7 @@ fn a_damaged_entry_is_noticed_and_replaced() {
     let damages: [fn(&mut Vec<u8>); 3] =
         [|bytes| *bytes.last_mut().unwrap() ^= 1, |bytes| bytes[250] ^= 1, Vec::clear];
     for damage in damages {
-        let entry = &entries(&project)[0];
+        let entry = &archives(&project)[0];
         let mut bytes = fs::read(entry).unwrap();
         damage(&mut bytes);
         fs::write(entry, bytes).unwrap();
@@ -99,6 +111,51 @@ fn cache_clean_removes_our_entries_and_nothing_else() {
     );
     project.fetch(&[]).succeeds();
     fs::write(store.join("v1/notes.txt"), "mine").unwrap();
-    project.prefetch(&["cache", "clean"]).succeeds().says(&["removed 2 archives"]);
+    project.prefetch(&["cache", "clean"]).succeeds().says(&["removed 3 entries"]);
     assert_eq!(entries(&project), [store.join("v1/notes.txt")]);
+}
+
+#[test]
+fn pruning_removes_what_was_used_least_recently() {
+    let (_registry, project) = simple(YARN_4);
+    let cache = |args: &[&str]| project.prefetch(&["cache"]).args(args);
+    project.fetch(&[]).succeeds();
+    let all = entries(&project);
+    let size = |entry: &std::path::PathBuf| fs::metadata(entry).unwrap().len();
+    let total: u64 = all.iter().map(size).sum();
+    let info = cache(&["info"]).succeeds().stdout;
+    assert!(info.contains("entries: 3\n") && info.contains(&format!("({total} bytes)")), "{info}");
+
+    // A use makes an entry young again.
+    for entry in &all {
+        last_used(entry, 40);
+    }
+    project.fetch(&[]).succeeds();
+    cache(&["prune", "--max-age=30d"]).succeeds().says(&["removed 0 entries"]);
+
+    for (entry, days) in all.iter().zip([20, 10, 40]) {
+        last_used(entry, days);
+    }
+    cache(&["prune", "--max-age=30d"]).succeeds();
+    assert_eq!(entries(&project), all[..2]);
+    cache(&["prune", "--max-size", &size(&all[1]).to_string()]).succeeds();
+    assert_eq!(entries(&project), all[1..2]);
+
+    cache(&["prune"]).fails(2, &["--max-size"]);
+    cache(&["prune", "--max-size=5 gigs"]).finish().exits(2).says(&["such as `500MB`"]);
+    project.fetch(&[]).env("PREFETCH_CACHE__MAX_SIZE", "0").succeeds().says(&["removed 3 entries"]);
+    assert!(entries(&project).is_empty());
+}
+
+#[test]
+fn pruning_does_not_disturb_a_running_fetch() {
+    let (_registry, project, _) = every_protocol(YARN_4);
+    project.fetch(&[]).succeeds();
+    let sound = project.output();
+    let mut running = project.fetch(&[]).spawn();
+    while running.try_wait().unwrap().is_none() {
+        project.prefetch(&["cache", "prune", "--max-size=0"]).succeeds();
+    }
+    Outcome::of(running).exits(0).never_says("warning[store");
+    assert_same_files(&project.output(), &sound);
 }

@@ -12,3 +12,4 @@ mod parent_pins;
 mod platforms;
 mod settings;
 mod toolchain;
+mod verdicts;

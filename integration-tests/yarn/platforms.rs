@@ -129,3 +129,24 @@ fn hardened_mode_excuses_a_missing_binary_only_if_it_brings_in_nothing_for_this_
         }
     }
 }
+
+#[test]
+fn a_platform_package_is_compressed_quickly_and_still_installs() {
+    for yarn in [YARN_3, YARN_4_0] {
+        let registry = Registry::start();
+        let text = (0..5000).map(|n| format!("{} ", n * n % 977)).collect::<Vec<_>>().concat();
+        registry.publish(
+            Package::new("native", "1.0.0").set("os", json!(["linux"])).file("text", text),
+        );
+        let project = Project::new(yarn, &registry)
+            .set("optionalDependencies", json!({"native": "1.0.0"}))
+            .settings("compressionLevel: mixed")
+            .locked();
+        project.fetch(&[]).succeeds();
+        let cold = project.zips();
+        assert!(cold != project.yarns_zips());
+        assert_eq!(project.install_and_require(&["native"]), ["native@1.0.0"]);
+        project.fetch(&[]).succeeds().says(&["1 from the store"]);
+        assert_same_files(&project.zips(), &cold);
+    }
+}

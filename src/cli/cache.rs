@@ -39,7 +39,7 @@ enum Action {
         #[arg(long, value_name = "TIME", value_parser = Bounds::parse_age)]
         max_age: Option<Duration>,
     },
-    /// Remove every archive from the store
+    /// Remove every entry from the store
     #[command(after_help = "Example:\n  prefetch cache clean --cache-dir /mnt/store")]
     Clean,
 }

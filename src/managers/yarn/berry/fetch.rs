@@ -169,7 +169,7 @@ impl Project {
         };
         let audit = audited?;
 
-        // A tarball that Yarn was given is in no digest.
+        // What Yarn was given on the way is in no digest.
         let docket = docket.filter(|_| !engine.has_handed_over());
         let yarns_own: Vec<_> =
             wanted.iter().copied().filter(|id| !made.contains_key(id)).collect();

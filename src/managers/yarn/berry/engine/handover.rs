@@ -34,6 +34,7 @@ impl Engine<'_> {
 
     /// Returns a file that holds what Yarn needs.
     pub async fn supply(&self, need: Need) -> Result<PathBuf> {
+        self.was_asked.set(true);
         let _turn = self.turns.acquire().await;
         let lockfile = &self.project.lockfile;
         match need {
@@ -51,7 +52,7 @@ impl Engine<'_> {
     }
 
     pub fn has_handed_over(&self) -> bool {
-        !self.handed_over.borrow().is_empty()
+        self.was_asked.get() || !self.handed_over.borrow().is_empty()
     }
 
     fn unlocked(&self, what: &str) -> Error {

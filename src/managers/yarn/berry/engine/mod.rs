@@ -8,7 +8,7 @@ mod handover;
 mod order;
 mod patch;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -43,6 +43,7 @@ pub struct Engine<'a> {
     defaults: &'a Defaults,
     exchange: &'a Exchange,
     handed_over: RefCell<BTreeMap<EntryId, Handover>>,
+    was_asked: Cell<bool>,
     packed: RefCell<BTreeMap<EntryId, Rc<OnceCell<Packed>>>>,
     /// The packages for platforms that nobody asked for, which the registry does not have.
     lacking: RefCell<BTreeMap<EntryId, Error>>,
@@ -70,6 +71,7 @@ impl<'a> Engine<'a> {
             defaults,
             exchange,
             handed_over: RefCell::default(),
+            was_asked: Cell::new(false),
             packed: RefCell::default(),
             lacking: RefCell::default(),
             turns: Semaphore::new(fetcher.concurrency),

@@ -1,0 +1,107 @@
+//! Yarn's approval is remembered, for the very input that it was given and no other.
+
+use std::fs;
+
+use crate::support::*;
+
+fn asks_yarn(run: Run) -> bool {
+    let outcome = run.args(["--log-level=debug"]).succeeds();
+    !outcome.stderr.contains("Yarn has approved this very input before")
+}
+
+#[test]
+fn a_second_run_gives_the_same_bytes_without_yarn() {
+    for yarn in [YARN_3, YARN_4] {
+        let (_registry, project, _) = every_protocol(yarn);
+        assert!(asks_yarn(project.fetch(&[])));
+        let first = project.output();
+        project.write("README.md", "Yarn is not shown this");
+        assert!(!asks_yarn(project.fetch(&[])));
+        assert_same_files(&project.output(), &first);
+    }
+}
+
+#[test]
+fn some_flags_always_ask_yarn() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&[]).succeeds();
+    for flag in ["--no-cache", "--engine=yarn", "--hardened"] {
+        assert!(asks_yarn(project.fetch(&[flag])) && asks_yarn(project.fetch(&[flag])), "{flag}");
+    }
+}
+
+#[test]
+fn a_change_to_anything_that_yarn_saw_asks_it_again() {
+    let (registry, project) = with_binaries(YARN_4);
+    registry.publish(Package::new("patched", "1.0.0"));
+    let project = project
+        .set("workspaces", json!(["w"]))
+        .member("w", &json!({"name": "w"}))
+        .needs("portal", "portal:./portal")
+        .member("portal", &json!({"name": "portal"}))
+        .needs("patched", "patch:patched@npm:1.0.0#./fix.patch")
+        .file("fix.patch", patch("patched@1.0.0", "mended"))
+        .locked();
+    project.fetch(&[]).succeeds();
+    assert!(!asks_yarn(project.fetch(&[])));
+
+    for file in ["package.json", "w/package.json", "portal/package.json"] {
+        let sound = project.read(file);
+        project.write(file, sound.replacen('{', r#"{"dependenciesMeta": {},"#, 1));
+        assert!(asks_yarn(project.fetch(&[])), "{file}");
+        project.write(file, sound);
+    }
+    // These Yarn refuses, as often as it is asked.
+    for (file, addition) in [("yarn.lock", "\n# A remark\n"), ("fix.patch", "\n")] {
+        let sound = project.read(file);
+        project.write(file, sound.clone() + addition);
+        for _ in 0..2 {
+            assert_eq!(project.fetch(&[]).finish().code, Some(16), "{file}");
+        }
+        project.write(file, sound);
+    }
+    for flag in ["--production", "--workspace=w", "--platform=darwin/arm64"] {
+        assert!(asks_yarn(project.fetch(&[flag])), "{flag}");
+    }
+
+    assert!(!asks_yarn(project.fetch(&[])));
+
+    let project = project.settings("packageExtensions: {'absent@*': {peerDependencies: {a: '*'}}}");
+    assert!(asks_yarn(project.fetch(&[])), "a setting");
+
+    let release = fs::read_to_string(tool(&format!("corepack/v1/yarn/{YARN_4}/yarn.js"))).unwrap();
+    let home = project.corepack_home_with(release + "\n// Another release");
+    assert!(asks_yarn(project.fetch(&[]).env("COREPACK_HOME", home)), "the release");
+}
+
+#[test]
+fn a_verdict_cannot_be_moved_to_another_input() {
+    let (_registry, project) = simple(YARN_4);
+    let verdicts = |store: &str| {
+        let mut files = snapshot(&project.path(store));
+        files.retain(|_, bytes| String::from_utf8_lossy(bytes).contains(r#"{"graph":"#));
+        assert_eq!(files.len(), 1);
+        project.path(store).join(files.pop_first().unwrap().0)
+    };
+    project.fetch(&["--cache-dir=theirs"]).succeeds();
+    project.edit_manifest(|manifest| manifest["dependenciesMeta"] = json!({}));
+    project.fetch(&["--cache-dir=ours"]).succeeds();
+    fs::copy(verdicts("theirs"), verdicts("ours")).unwrap();
+    assert!(asks_yarn(project.fetch(&["--cache-dir=ours"])));
+}
+
+#[test]
+fn a_verdict_does_not_cover_other_bytes_of_an_unpinned_package() {
+    let native = |content| {
+        Package::new("native", "1.0.0").set("os", json!(["linux"])).file("binary", content)
+    };
+    let registry = Registry::start();
+    registry.publish(native("one"));
+    let project = Project::new(YARN_4, &registry)
+        .set("optionalDependencies", json!({"native": "1.0.0"}))
+        .locked();
+    project.fetch(&[]).succeeds();
+    let other = Registry::start();
+    other.publish(native("another"));
+    assert!(asks_yarn(project.fetch(&["--registry", &other.url])));
+}
