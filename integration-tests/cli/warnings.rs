@@ -207,7 +207,7 @@ fn about_npm_and_pnpm() {
         json!({"lockfileVersion": 3, "packages": {"": root}}).to_string(),
     );
     assert_snapshot!(warnings(project.fetch_input("npm")), @"
-    warning[legacy_peer_deps]: `package-lock.json` leaves peer dependencies unmet, for which npm would ask the registry, so the build gets `npm_config_legacy_peer_deps=true`; for one, it has no entry for `p@1`, which `package.json` needs
+    warning[legacy_peer_deps]: in `package-lock.json`, there is no entry for `p@1`, which `package.json` needs; npm would ask the registry for that peer, so the build gets `npm_config_legacy_peer_deps=true`
     ");
     let project =
         project.file("pnpm-lock.yaml", "lockfileVersion: '9.0'").file(".pnpmfile.cjs", "");

@@ -155,3 +155,25 @@ fn files_as_people_save_them_give_the_same_output() {
         assert_same_files(&output(), &clean);
     }
 }
+
+#[test]
+fn an_unmet_peer_never_costs_a_package_that_is_only_a_peer() {
+    let registry = Registry::start();
+    for (name, version) in [("only-peer", "1.0.0"), ("old", "1.0.0")] {
+        registry.publish(Package::new(name, version));
+    }
+    registry.publish(Package::new("a", "1.0.0").set("peerDependencies", json!({"only-peer": "1"})));
+    let project =
+        Project::unpinned(&registry).needs("a", "1").needs("old", "1").locked_by(NPM_10, "");
+    edit(&project, |packages| packages["node_modules/a"]["peerDependencies"]["old"] = json!("2"));
+    fetch(&project).fails(8, &["leave out `only-peer@1.0.0`", "`overrides`"]);
+
+    edit(&project, |packages| {
+        packages["node_modules/a"]["peerDependenciesMeta"] = json!({"old": {"optional": true}});
+    });
+    fetch(&project).succeeds().says(&["warning[legacy_peer_deps]", "npm 10 and older"]);
+    let variables = project.prefetch(&["generate-env", "output"]).succeeds().stdout;
+    assert!(!variables.contains("legacy"), "{variables}");
+    let install = format!("{} --legacy-peer-deps", NPM_10.install());
+    project.build(&format!("{install}; node -e 'require(\"only-peer\")'")).succeeds();
+}

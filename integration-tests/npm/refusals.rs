@@ -98,3 +98,29 @@ fn asking_for_the_wrong_type_names_the_right_one() {
         outcome.says(&["ask for the type `pnpm`"]);
     }
 }
+
+#[test]
+fn a_workspace_has_the_version_of_its_manifest() {
+    let project = Project::unpinned(&Registry::start())
+        .set("workspaces", json!(["w"]))
+        .needs("w", "^1.0.0")
+        .member("w", &json!({"name": "w", "version": "1.0.0"}))
+        .locked_by(NPM_10, "");
+    project.replace("w/package.json", "1.0.0", "2.0.0");
+    fetch(&project).fails(16, &["`w` does not fit `w@^1.0.0`"]);
+    project.replace("package.json", "^1.0.0", "^2.0.0");
+    fetch(&project).succeeds();
+    project.build(&NPM_10.install()).succeeds();
+}
+
+#[test]
+fn a_folder_that_npm_would_pack_is_refused() {
+    let project = Project::unpinned(&Registry::start())
+        .needs("f", "file:f")
+        .member("f", &json!({"name": "f", "version": "1.0.0"}))
+        .locked_by(NPM_10, "--install-links");
+    fetch(&project).fails(8, &["`f@1.0.0`", "--install-links=false"]);
+    std::fs::remove_file(project.source(LOCKFILE)).unwrap();
+    let project = project.locked_by(NPM_10, "").file(".npmrc", "install-links=true");
+    fetch(&project).fails(8, &["would pack `f`", "--install-links=false"]);
+}

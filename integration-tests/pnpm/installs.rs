@@ -165,3 +165,22 @@ fn files_as_people_save_them_give_the_same_output() {
         assert_same_files(&output(), &clean);
     }
 }
+
+#[test]
+fn a_filtered_install_finds_what_it_takes_from_other_workspaces() {
+    for pnpm in [PNPM_8, PNPM_10] {
+        let registry = Registry::start();
+        let mut project = Project::unpinned(&registry)
+            .file(WORKSPACE, "packages: [web, lint, other]")
+            .member("web", &json!({"name": "web", "devDependencies": {"lint": "workspace:*"}}));
+        for name in ["lint", "other"] {
+            let needed = format!("of-{name}");
+            registry.publish(Package::new(&needed, "1.0.0"));
+            let manifest = json!({"name": name, "version": "1.0.0", "dependencies": {needed: "1"}});
+            project = project.member(name, &manifest);
+        }
+        let project = project.locked_by(pnpm, "");
+        fetch(&project).args(["--production", "--workspace=web"]).succeeds();
+        project.build(&format!("{} --prod --filter web...", pnpm.install())).succeeds();
+    }
+}

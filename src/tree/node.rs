@@ -132,11 +132,7 @@ impl Node {
 
 impl Tree {
     /// The nodes that `roots` lead to by the edges that are `followed`.
-    pub(super) fn reach(
-        &self,
-        roots: &[NodeId],
-        followed: impl Fn(&Need) -> bool,
-    ) -> BTreeSet<NodeId> {
+    pub fn reach(&self, roots: &[NodeId], followed: impl Fn(&Need) -> bool) -> BTreeSet<NodeId> {
         crate::table::reachable(roots, |id| {
             let needs = self.nodes[id].needs.iter().filter(|need| followed(need));
             needs.map(|need| need.target).collect()

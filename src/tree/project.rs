@@ -23,7 +23,8 @@ pub struct Terms {
 #[derive(Clone, Copy)]
 pub enum Focus {
     Nothing,
-    Root,
+    /// The siblings that they need count even if they are only for development.
+    RootAndSiblings,
     Everything,
 }
 
@@ -49,7 +50,10 @@ impl Project {
         let focus = match terms.focus {
             _ if named.is_empty() => None,
             Focus::Nothing => Some(named),
-            Focus::Root => Some([&tree.workspaces[..1], &named].concat()),
+            Focus::RootAndSiblings => {
+                let siblings = tree.reach(&named, |need| tree.workspaces.contains(&need.target));
+                Some(tree.workspaces[..1].iter().copied().chain(siblings).collect())
+            }
             Focus::Everything => None,
         };
         let project = Self {

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::lockfile::{Entry, Lockfile, Resolved};
 use super::overrides::Overrides;
+use super::peers::UnmetPeer;
 use crate::package::{Manifest, Version};
 use crate::source::InnerPath;
 use crate::tree::{NeedKind, Spec};
@@ -26,7 +27,7 @@ pub struct Linker<'a> {
     /// The places that some dependency names by URL.
     pub by_url: BTreeSet<&'a str>,
     pub stale: Vec<String>,
-    pub unmet_peers: Vec<String>,
+    pub unmet_peers: Vec<UnmetPeer>,
 }
 
 impl<'a> Linker<'a> {
@@ -67,14 +68,17 @@ impl<'a> Linker<'a> {
                 )),
                 None if may_be_missing(&name, kind, entry) => None,
                 None => {
-                    Some(format!("it has no entry for `{name}@{range}`, which `{label}` needs"))
+                    Some(format!("there is no entry for `{name}@{range}`, which `{label}` needs"))
                 }
             };
             // A peer that the lockfile knew nothing of has been added since.
             let was_locked = !entry.fields.field("peerDependencies")[&name].is_null();
-            if self.is_judged(place, entry, &name, found) {
-                let is_peer = kind.is_peer() && was_locked;
-                if is_peer { &mut self.unmet_peers } else { &mut self.stale }.extend(fault);
+            match fault.filter(|_| self.is_judged(place, entry, &name, found)) {
+                Some(description) if kind.is_peer() && was_locked => {
+                    let is_optional = kind == NeedKind::OptionalPeer;
+                    self.unmet_peers.push(UnmetPeer { description, is_optional });
+                }
+                fault => self.stale.extend(fault),
             }
             if let Some(target) = found {
                 let is_url = |one: &String| matches!(Spec::parse(&name, one), Spec::Url(_));
@@ -128,7 +132,7 @@ impl<'a> Linker<'a> {
         let entry = &self.lockfile.entries[target];
         let accepted =
             self.lockfile.entries[place].fields.field("acceptDependencies")[name].as_str();
-        let version = entry.fields.text("version").and_then(Version::parse_loosely);
+        let version = entry.version.as_deref().and_then(Version::parse_loosely);
         match (Spec::parse(name, range), &entry.resolved) {
             (Spec::Registry { range, .. }, _) => {
                 Spec::allows(range, version.as_ref())

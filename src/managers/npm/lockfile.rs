@@ -24,6 +24,7 @@ pub struct Lockfile {
 pub struct Entry {
     /// The real one, behind any alias.
     pub name: String,
+    pub version: Option<String>,
     pub resolved: Resolved,
     pub integrity: Option<Integrity>,
     /// npm copies its fields from the package's manifest, and adds marks such as `dev`.
@@ -79,7 +80,7 @@ impl Lockfile {
             entries.insert(place, entry);
         }
         let pins = entries.iter().filter(|(place, _)| !place.is_empty()).map(|(place, entry)| {
-            let version = entry.fields.text("version").unwrap_or_default();
+            let version = entry.version.as_deref().unwrap_or_default();
             let hash = entry.integrity.as_ref().map(Integrity::to_string).unwrap_or_default();
             (place.clone(), format!("{version} {hash}"))
         });
@@ -135,6 +136,7 @@ impl Entry {
     pub fn empty_root() -> Self {
         Self {
             name: String::new(),
+            version: None,
             resolved: Resolved::Folder,
             integrity: None,
             fields: Manifest::default(),
@@ -167,6 +169,7 @@ impl Entry {
         let folder_name = place.rsplit('/').next().unwrap_or_default();
         Ok(Self {
             name: fields.text("name").or(installed_as).unwrap_or(folder_name).to_owned(),
+            version: fields.text("version").map(str::to_owned),
             resolved,
             integrity: integrity.transpose()?.map(Integrity::first_only),
             fields,

@@ -5,6 +5,7 @@ mod edges;
 pub mod lockfile;
 mod nodes;
 mod overrides;
+mod peers;
 mod plan;
 mod project;
 

@@ -15,7 +15,13 @@ const GIT: Obstacle = Obstacle {
 const NO_ADDRESS: Obstacle = Obstacle {
     problem: "have no `resolved`, so npm would ask the registry for them",
     remedy: "delete the lockfile and `node_modules`, run \
-             `npm install --omit-lockfile-registry-resolved=false`, and commit the lockfile",
+             `npm install --omit-lockfile-registry-resolved=false`, and commit the lockfile; \
+             if they come from a dependency's own `npm-shrinkwrap.json`, only its author can mend them",
+};
+pub const COPIED_FOLDER: Obstacle = Obstacle {
+    problem: "are folders that npm would pack into its cache, which is read-only",
+    remedy: "take `install-links` out of `.npmrc`, run `npm install --install-links=false`, and \
+             commit the lockfile",
 };
 const NO_INTEGRITY: Obstacle = Obstacle {
     problem: "have no `integrity`, by which alone npm finds them in a read-only cache",
@@ -32,13 +38,13 @@ pub fn node(
 ) -> Result<Node> {
     let entry = &lockfile.entries[place];
     let fields = &entry.fields;
-    let version = fields.text("version").map(str::to_owned);
+    let version = entry.version.clone();
     let confine = |path| source.confine(project, path, &format!("the entry `{place}`"));
     let supplier = match &entry.resolved {
         Resolved::Folder | Resolved::Link(_) => Supplier::Folder(confine(place)?),
         _ if is_bundled(place, lockfile) => Supplier::Bundled,
         Resolved::Local(path) if entry.integrity.is_none() && source.is_dir(&confine(path)?) => {
-            Supplier::Folder(confine(path)?)
+            Supplier::Unusable(COPIED_FOLDER)
         }
         Resolved::Local(path) => pinned(entry, Address::Local(confine(path)?)),
         Resolved::Remote(url) => match (Ident::parse(&entry.name), version.clone()) {

@@ -1,6 +1,6 @@
 //! All the npm projects of one request, which share a cache and its variables.
 
-use super::{CACHE, project};
+use super::{CACHE, peers, project};
 use crate::error::Result;
 use crate::fetch::{Fetcher, Opener};
 use crate::inventory::{Inventory, in_output};
@@ -22,13 +22,15 @@ struct Cache;
 
 impl<'a> NpmPlan<'a> {
     pub fn new(source: &'a Source, inputs: &[&ProjectInput], request: &Request) -> Result<Self> {
-        let mut plan = Self { source, projects: Vec::new(), needs_legacy_peers: false };
+        let mut projects = Vec::new();
+        let mut unmet_peers = Vec::new();
         for input in inputs {
             let vetted = project::vet(source, input, request)?;
-            plan.projects.push(vetted.project);
-            plan.needs_legacy_peers |= vetted.needs_legacy_peers;
+            projects.push(vetted.project);
+            unmet_peers.extend(vetted.unmet_peers);
         }
-        Ok(plan)
+        let needs_legacy_peers = peers::settle(&unmet_peers, &projects)?;
+        Ok(Self { source, projects, needs_legacy_peers })
     }
 
     async fn fetch_all(&self, fetcher: &Fetcher<'_>) -> Result<Inventory> {

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::edges::Linker;
 use super::lockfile::{Entry, Lockfile, Resolved};
 use super::overrides::Overrides;
+use super::peers::UnmetPeer;
 use super::{LOCKFILES, RENEW, nodes};
 use crate::error::{Kind, Result};
 use crate::fetch::{Npmrc, stale_lockfile};
@@ -14,12 +15,11 @@ use crate::request::input::ProjectInput;
 use crate::source::{InnerPath, Source};
 use crate::table::{self, Table};
 use crate::tree::{Amendments, Focus, Need, Platforms, Project, Terms, Tree};
-use crate::warning::Warning;
 
 pub struct Vetted {
     pub project: Project,
-    /// Whether npm must be told to leave peer dependencies as the lockfile has them.
-    pub needs_legacy_peers: bool,
+    /// None if the project itself has npm overlook them.
+    pub unmet_peers: Vec<UnmetPeer>,
 }
 
 /// A project's files.
@@ -35,25 +35,23 @@ struct Files<'a> {
 pub fn vet(source: &Source, input: &ProjectInput, request: &Request) -> Result<Vetted> {
     let files = Files::read(source, input)?;
     let npmrc = Npmrc::read(source, &files.folder, &request.variables)?;
-    let path = files.path.clone();
-    let (tree, unmet_peers) = files.into_tree()?;
-
-    let needs_legacy_peers =
-        !unmet_peers.is_empty() && npmrc.when("legacy-peer-deps", &["true"]).is_none();
+    if npmrc.when("install-links", &["true"]).is_some() {
+        files.refuse_linked_folders()?;
+    }
+    let (tree, mut unmet_peers) = files.into_tree()?;
+    for UnmetPeer { description, .. } in &mut unmet_peers {
+        *description = format!("in `{}`, {description}", tree.lockfile);
+    }
+    if npmrc.when("legacy-peer-deps", &["true"]).is_some() {
+        unmet_peers.clear();
+    }
     let terms = Terms {
         command: RENEW,
         platforms: Platforms::new(&request.job.platforms),
         focus: Focus::Nothing,
     };
     let project = Project::vet(tree, &terms, &npmrc, source, input, request)?;
-    if needs_legacy_peers {
-        Warning::LegacyPeerDeps.emit(format!(
-            "`{path}` leaves peer dependencies unmet, for which npm would ask the registry, so the \
-             build gets `npm_config_legacy_peer_deps=true`; for one, {}",
-            unmet_peers[0]
-        ));
-    }
-    Ok(Vetted { project, needs_legacy_peers })
+    Ok(Vetted { project, unmet_peers })
 }
 
 impl<'a> Files<'a> {
@@ -74,13 +72,28 @@ impl<'a> Files<'a> {
         let found = workspaces::npm::find(source, &folder, &root.workspace_globs(), &subject)?;
         let mut workspaces = BTreeMap::from([(String::new(), root)]);
         for (path, manifest) in found {
-            workspaces.insert(path.relative_to(&folder), manifest);
+            let place = path.relative_to(&folder);
+            // A release tool may raise a workspace's version and not renew the lockfile.
+            if let Some(entry) = lockfile.entries.get_mut(&place) {
+                entry.version = manifest.text("version").map(str::to_owned);
+            }
+            workspaces.insert(place, manifest);
         }
         Ok(Self { source, folder, path, lockfile, workspaces })
     }
 
-    /// Also returns a line for each peer dependency that the lockfile does not meet.
-    fn into_tree(self) -> Result<(Tree, Vec<String>)> {
+    fn refuse_linked_folders(&self) -> Result<()> {
+        for (place, entry) in &self.lockfile.entries {
+            if matches!(entry.resolved, Resolved::Folder) && !self.workspaces.contains_key(place) {
+                return Err(Kind::Unsupported
+                    .error(format!("with `install-links`, npm would pack `{place}` into its cache, which is read-only"))
+                    .hint(nodes::COPIED_FOLDER.remedy));
+            }
+        }
+        Ok(())
+    }
+
+    fn into_tree(self) -> Result<(Tree, Vec<UnmetPeer>)> {
         let Self { source, folder, lockfile, .. } = &self;
         let overrides = Overrides::of(&self.workspaces[""]);
         let mut linker = Linker::new(lockfile, folder, &overrides);

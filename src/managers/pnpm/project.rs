@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::freshness::Freshness;
 use super::graph::{self, Graph};
-use super::lockfile::Lockfile;
+use super::lockfile::{Format, Lockfile};
 use super::release::{self, Release};
 use super::settings::{Settings, WORKSPACE_FILE, overridden_name};
 use super::store::StoreVersion;
@@ -55,7 +55,13 @@ impl Project {
         };
         // The hoisted linker lays out every workspace, whichever are asked for.
         let is_hoisted = settings.text("nodeLinker").is_some_and(|linker| linker == "hoisted");
-        let focus = if is_hoisted { Focus::Everything } else { Focus::Root };
+        // So does pnpm 8, while it dedupes the packages that have peers.
+        let may_be_pnpm_8 = release
+            .as_ref()
+            .map_or(lockfile.format == Format::Version6, |it| it.version.major() == 8);
+        let dedupes = settings.text("dedupePeerDependents").is_none_or(|switch| switch != "false");
+        let takes_all = is_hoisted || (may_be_pnpm_8 && dedupes);
+        let focus = if takes_all { Focus::Everything } else { Focus::RootAndSiblings };
         let terms = Terms { command: RENEW, platforms, focus };
 
         let tree = Tree { lockfile: path, seal: lockfile.seal, nodes, workspaces, amendments };
