@@ -17,6 +17,8 @@ const GOOD_LENGTH: usize = 32;
 /// The number of bytes that the places in each chain share. The first chain is zlib's.
 const SHARED: [usize; 3] = [3, 6, 12];
 const HASHES: usize = 1 << 16;
+/// Places are chained this far ahead at a time. Further would overwrite some that are still in reach.
+const AHEAD: usize = WINDOW - FARTHEST - 1;
 
 #[derive(Clone, Copy)]
 pub struct Match {
@@ -68,7 +70,9 @@ impl Matcher {
         if wanted.len() <= to_beat {
             return None;
         }
-        self.chain_up_to(input, at);
+        if at >= self.chained {
+            self.chain_up_to(input, input.len().min(at + AHEAD));
+        }
         let most_tries = if to_beat >= GOOD_LENGTH { MOST_TRIES / 4 } else { MOST_TRIES };
         let reach = FARTHEST.min((at - floor).saturating_sub(1));
         let own_rank = self.ranks[at % WINDOW];
@@ -113,9 +117,9 @@ impl Matcher {
         (best.distance > 0).then_some(best)
     }
 
-    fn chain_up_to(&mut self, input: &[u8], last: usize) {
+    fn chain_up_to(&mut self, input: &[u8], end: usize) {
         let [short, middle, long] = &mut self.chains;
-        for at in self.chained..=last {
+        for at in self.chained..end {
             let start = beginning(input, at);
             let number = self.origin + at;
             let [first, second, third, ..] = start.to_le_bytes().map(usize::from);
@@ -124,7 +128,7 @@ impl Matcher {
             middle.add(hash(start, SHARED[1]), at, number);
             long.add(hash(start, SHARED[2]), at, number);
         }
-        self.chained = last + 1;
+        self.chained = end;
     }
 }
 
