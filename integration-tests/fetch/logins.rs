@@ -7,7 +7,7 @@ use crate::support::*;
 const BEARER: &str = "Bearer saved-token";
 
 fn fetch(project: &Project) -> Run {
-    project.fetch(&["--no-cache"])
+    project.fetch_afresh(&[])
 }
 
 fn sent(registry: &Registry) -> Vec<String> {

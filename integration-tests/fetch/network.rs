@@ -20,7 +20,7 @@ fn faults() -> Vec<(Reply, &'static str)> {
 
 fn impatient(project: &Project, retries: &str) -> Run {
     project
-        .fetch(&["--no-cache"])
+        .fetch_afresh(&[])
         .env("PREFETCH_HTTP__READ_TIMEOUT", "1")
         .env("PREFETCH_HTTP__MAX_RETRIES", retries)
 }
@@ -67,11 +67,11 @@ fn lasting_faults_name_the_package_and_the_url_and_leave_the_output() {
     }
     registry.intercept(|request| is_a(request).then_some(Reply::Stall));
     project
-        .fetch(&["--no-cache"])
+        .fetch_afresh(&[])
         .env("PREFETCH_HTTP__TOTAL_TIMEOUT", "1")
         .fails(15, &["http.total_timeout"]);
     registry.intercept(|request| is_a(request).then(|| Reply::Body(vec![0x1F, 0x8B, 1, 2, 3])));
-    project.fetch(&["--no-cache"]).fails(10, &["`a@npm:1.0.0`", "not a sound tarball"]);
+    project.fetch_afresh(&[]).fails(10, &["`a@npm:1.0.0`", "not a sound tarball"]);
 }
 
 #[test]
@@ -97,7 +97,7 @@ fn a_private_ca_can_come_from_the_system_the_operator_or_the_project() {
         rcgen::generate_simple_self_signed([]).unwrap().cert.pem(),
     )
     .unwrap();
-    let distrustful = || project.fetch(&["--no-cache"]).env("SSL_CERT_FILE", "unrelated.pem");
+    let distrustful = || project.fetch_afresh(&[]).env("SSL_CERT_FILE", "unrelated.pem");
     distrustful().fails(15, &["invalid peer certificate", "SSL_CERT_FILE"]).never_says("tries");
     for name in ["NODE_EXTRA_CA_CERTS", "REQUESTS_CA_BUNDLE", "PREFETCH_HTTP__CA_FILE"] {
         distrustful().env(name, "ca.pem").succeeds();
@@ -118,9 +118,7 @@ fn client_certificates_come_from_the_operator_or_the_project() {
     let (certificate, key) = AUTHORITY.issue();
     let project = project.file("cert.pem", certificate.pem()).file("key.pem", key.serialize_pem());
     let fetch = || {
-        project
-            .fetch(&["--no-cache", "--registry", &strict.url])
-            .env("PREFETCH_HTTP__MAX_RETRIES", "1")
+        project.fetch_afresh(&["--registry", &strict.url]).env("PREFETCH_HTTP__MAX_RETRIES", "1")
     };
     fetch().fails(15, &[&strict.url]);
     fetch()
@@ -136,11 +134,8 @@ fn proxies_are_used_unless_no_proxy_says_otherwise() {
     let (_registry, project) = simple(YARN_4);
     let (operators, projects) = (Proxy::start(), Proxy::start());
     let with_login = operators.url.replace("//", "//me:proxy-pw@");
-    let fetch = || {
-        project
-            .fetch(&["--no-cache", "--log-level", "debug"])
-            .env("PREFETCH_HTTP__MAX_RETRIES", "1")
-    };
+    let fetch =
+        || project.fetch_afresh(&["--log-level", "debug"]).env("PREFETCH_HTTP__MAX_RETRIES", "1");
     project.write(".yarnrc.yml", format!("httpsProxy: {}", projects.url));
     fetch().env("HTTPS_PROXY", &with_login).succeeds().never_says("proxy-pw");
     assert_eq!(operators.take_tunnels()[0], "Basic bWU6cHJveHktcHc=");
@@ -168,11 +163,11 @@ fn plain_http_needs_the_operators_word_or_the_whitelist() {
     project.fetch(&["--registry", &plain.url]).succeeds();
     let project = project.settings(&format!("npmRegistryServer: {}", plain.url));
     project
-        .fetch(&["--no-cache"])
+        .fetch_afresh(&[])
         .without("YARN_NPM_REGISTRY_SERVER")
         .fails(15, &["unsafeHttpWhitelist"]);
     let project = project.settings("unsafeHttpWhitelist: [127.0.0.1]");
-    project.fetch(&["--no-cache"]).without("YARN_NPM_REGISTRY_SERVER").succeeds();
+    project.fetch_afresh(&[]).without("YARN_NPM_REGISTRY_SERVER").succeeds();
 }
 
 #[test]

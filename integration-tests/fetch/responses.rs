@@ -41,7 +41,7 @@ fn a_content_encoding_is_undone_before_the_hash_is_taken() {
             ("utf-8", tarball.clone()),
         ] {
             registry.intercept(move |_| Some(Reply::Encoded(encoding, body.clone())));
-            project.fetch(&["--no-cache"]).succeeds();
+            project.fetch_afresh(&[]).succeeds();
             assert_same_files(&project.output(), &expected);
         }
         assert_eq!(project.install_and_require(&["a"]), ["a@1.0.0"]);

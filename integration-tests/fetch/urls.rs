@@ -9,18 +9,18 @@ fn a_locked_url_on_the_operators_registry_is_asked_as_it_stands() {
     for path in ["/@t/ev/-/@t/ev-1.0.0.tgz", "/deeper/@t/ev/-/ev-1.0.0.tgz"] {
         registry.list(package.clone(), &registry.host(path, package.tarball()));
         let project = Project::new(CLASSIC, &registry).needs("@t/ev", "1.0.0").locked();
-        project.fetch(&["--no-cache", "--registry", &registry.url]).succeeds();
-        project.fetch(&["--no-cache"]).env("YARN_REGISTRY", &registry.url).succeeds();
+        project.fetch_afresh(&["--registry", &registry.url]).succeeds();
+        project.fetch_afresh(&[]).env("YARN_REGISTRY", &registry.url).succeeds();
         assert!(registry.take_requests().iter().all(|request| request.path == path));
         // GitLab keeps its tarballs under another path than its registry.
-        project.fetch(&["--no-cache", "--registry", &format!("{}/api", registry.url)]).succeeds();
+        project.fetch_afresh(&["--registry", &format!("{}/api", registry.url)]).succeeds();
         registry.take_requests();
         assert_eq!(project.install_and_require(&["@t/ev"]), ["@t/ev@1.0.0"]);
 
         // A mirror of that registry has the same layout, or the conventional one.
         let mirror = registry.mirror(Security::Tls, "/mirror");
         project
-            .fetch(&["--no-cache", "--registry", &mirror.url])
+            .fetch_afresh(&["--registry", &mirror.url])
             .finish()
             .exits(if path.starts_with("/@t") { 0 } else { 15 });
         assert!(registry.take_requests().is_empty());
@@ -33,7 +33,7 @@ fn the_second_spelling_is_tried_after_any_refusal() {
     let statuses = [400, 401, 403, 404, 405, 500].map(Reply::status);
     for refusal in statuses.into_iter().chain([Reply::Reset]) {
         registry.intercept(move |request| request.target.contains("%2f").then(|| refusal.clone()));
-        project.fetch(&["--no-cache"]).env("PREFETCH_HTTP__MAX_RETRIES", "0").succeeds();
+        project.fetch_afresh(&[]).env("PREFETCH_HTTP__MAX_RETRIES", "0").succeeds();
     }
     assert_eq!(project.install_and_require(&["a"]), ["a@1.0.0"]);
     // Of two answers, the one that says more is reported.
@@ -41,7 +41,7 @@ fn the_second_spelling_is_tried_after_any_refusal() {
         let status = if request.target.contains("%2f") { 403 } else { 404 };
         request.path.contains("@s").then(|| Reply::status(status))
     });
-    project.fetch(&["--no-cache"]).fails(15, &["403"]);
+    project.fetch_afresh(&[]).fails(15, &["403"]);
 }
 
 #[test]

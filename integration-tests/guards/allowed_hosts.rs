@@ -31,7 +31,7 @@ fn a_package_on_another_host_is_refused_before_any_download_and_whatever_the_sto
             .fails(5, &refusal);
         fs::write(project.path("prefetch.yaml"), "http:\n  allowed_hosts: [a.example, 127.0.0.1]")
             .unwrap();
-        project.fetch(&["--no-cache"]).succeeds();
+        project.fetch_afresh(&[]).succeeds();
     }
 }
 

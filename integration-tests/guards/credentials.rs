@@ -17,9 +17,7 @@ fn authenticated(registry: &Registry) -> Vec<bool> {
 }
 
 fn fetch(project: &Project) -> Run {
-    project
-        .fetch(&["--no-cache", "--log-level", "debug", "--pass-env", "TOKEN"])
-        .env("TOKEN", TOKEN)
+    project.fetch_afresh(&["--log-level", "debug", "--pass-env", "TOKEN"]).env("TOKEN", TOKEN)
 }
 
 #[track_caller]

@@ -3,6 +3,7 @@ use std::fs;
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Mutex;
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -118,6 +119,29 @@ impl Project {
         self
     }
 
+    /// As `locked`, but real Yarn runs once for all the projects that are this same `sample`.
+    pub fn locked_as(self, sample: &'static str) -> Self {
+        type Locking = (String, BTreeMap<String, Vec<u8>>);
+        static LOCKINGS: Mutex<BTreeMap<(&str, &str), Locking>> = Mutex::new(BTreeMap::new());
+        // Classic's lockfile names the registry.
+        if self.yarn.starts_with("1.") {
+            return self.locked();
+        }
+        let earlier = LOCKINGS.lock().unwrap().get(&(sample, self.yarn)).cloned();
+        let Some((lockfile, zips)) = earlier else {
+            self.lock(".");
+            let locking = (self.read("yarn.lock"), self.yarns_zips());
+            LOCKINGS.lock().unwrap().insert((sample, self.yarn), locking);
+            return self;
+        };
+        let cache = self.path("yarn-global/cache");
+        fs::create_dir_all(&cache).unwrap();
+        for (name, zip) in zips {
+            fs::write(cache.join(name), zip).unwrap();
+        }
+        self.file("yarn.lock", lockfile)
+    }
+
     /// Has real Yarn write the lockfile of the project in `folder`, working on a copy.
     pub fn lock(&self, folder: &str) {
         let lockfile = format!("{folder}/yarn.lock");
@@ -201,6 +225,18 @@ impl Project {
 
     pub fn fetch(&self, flags: &[&str]) -> Run {
         self.fetch_input("yarn").args(flags)
+    }
+
+    /// A fetch that has to download everything. The store keeps Yarn's verdicts, which saves its start.
+    pub fn fetch_afresh(&self, flags: &[&str]) -> Run {
+        let store = self.path("home/.cache/prefetch");
+        let entries = if store.exists() { snapshot(&store) } else { BTreeMap::new() };
+        for (name, bytes) in entries.iter().filter(|(name, _)| !name.ends_with('/')) {
+            if !String::from_utf8_lossy(bytes).contains("\n{\"graph\":") {
+                fs::remove_file(store.join(name)).unwrap();
+            }
+        }
+        self.fetch(flags)
     }
 
     /// Puts a shell script on `PATH`, in place of any program of that name.

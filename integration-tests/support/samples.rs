@@ -9,7 +9,7 @@ pub fn simple(yarn: &'static str) -> (Registry, Project) {
     let registry = Registry::start();
     registry.publish(Package::new("@s/b", "1.0.0"));
     registry.publish(Package::new("a", "1.0.0").needs("@s/b", "^1.0.0"));
-    let project = Project::new(yarn, &registry).needs("a", "^1.0.0").locked();
+    let project = Project::new(yarn, &registry).needs("a", "^1.0.0").locked_as("simple");
     (registry, project)
 }
 
@@ -105,7 +105,7 @@ pub fn with_binaries(yarn: &'static str) -> (Registry, Project) {
         optional[name] = json!("1.0.0");
     }
     registry.publish(Package::new("tool", "1.0.0").set("optionalDependencies", optional));
-    let project = Project::new(yarn, &registry).needs("tool", "1.0.0").locked();
+    let project = Project::new(yarn, &registry).needs("tool", "1.0.0").locked_as("with binaries");
     (registry, project)
 }
 
