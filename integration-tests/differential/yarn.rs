@@ -140,8 +140,18 @@ impl Yarn<'_> {
         if !runs_from_zips {
             files.values_mut().for_each(hide_paths_of_zips);
         }
+        let is_for_a_platform = |path: &str| path.starts_with(".yarn/cache/bin-");
+        for (_, zip) in files.iter_mut().filter(|(path, _)| is_for_a_platform(path)) {
+            *zip = checksums_of_files(zip);
+        }
         Install { outcome, files }
     }
+}
+
+/// A zip that nothing pins may be compressed in any way, so its index's CRC-32s stand for it.
+fn checksums_of_files(zip: &[u8]) -> Vec<u8> {
+    let records = zip.windows(20).filter(|record| record.starts_with(b"PK\x01\x02"));
+    records.flat_map(|record| &record[16..]).copied().collect()
 }
 
 /// A `link:` in a zipped package leads into that zip, wherever the cache is.

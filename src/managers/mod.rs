@@ -95,7 +95,7 @@ pub async fn fetch(plans: &[Box<dyn Plan + '_>], fetcher: &Fetcher<'_>) -> Resul
     for plan in plans {
         inventory.merge(plan.fetch(fetcher).await?)?;
     }
-    toolchain::complete_home(&mut inventory);
+    inventory.merge(toolchain::shared_home(&inventory))?;
     Ok(inventory)
 }
 

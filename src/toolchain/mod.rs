@@ -13,7 +13,7 @@ mod toolbox;
 pub use node::Node;
 pub use release::{Generation, Release, Toolchain};
 pub use shipping::{
-    COREPACK_HOME, LAUNCHERS, MARKER, complete_home, marker, release_folder, ship_launcher,
+    COREPACK_HOME, LAUNCHERS, MARKER, marker, release_folder, shared_home, ship_launcher,
     ship_yarns_launcher,
 };
 pub use toolbox::Toolbox;

@@ -77,13 +77,14 @@ pub fn ship_launcher(
     inventory.fallbacks.insert(name, fallback);
 }
 
-/// Adds what all the shipped package managers share, if there are any.
-pub fn complete_home(inventory: &mut Inventory) {
-    if inventory.fallbacks.is_empty() {
-        return;
+/// What all the package managers that are `shipped` share, if there are any.
+pub fn shared_home(shipped: &Inventory) -> Inventory {
+    let mut inventory = Inventory::default();
+    if shipped.fallbacks.is_empty() {
+        return inventory;
     }
     let mut fallbacks = json!({});
-    for (name, version) in &inventory.fallbacks {
+    for (name, version) in &shipped.fallbacks {
         fallbacks[name] = json!(version.to_string());
     }
     inventory.files.extend([
@@ -91,7 +92,8 @@ pub fn complete_home(inventory: &mut Inventory) {
         own_file(COREPACK_HOME, "lastKnownGood.json", &fallbacks.to_string()),
         own_file(LAUNCHERS, "package.json", COMMONJS),
     ]);
-    inventory.variables.insert("COREPACK_HOME".to_owned(), in_output(COREPACK_HOME));
+    inventory.set("COREPACK_HOME", &in_output(COREPACK_HOME));
+    inventory
 }
 
 fn own_file(folder: &str, name: &str, text: &str) -> LooseFile {
