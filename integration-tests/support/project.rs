@@ -232,7 +232,7 @@ impl Project {
         let store = self.path("home/.cache/prefetch");
         let entries = if store.exists() { snapshot(&store) } else { BTreeMap::new() };
         for (name, bytes) in entries.iter().filter(|(name, _)| !name.ends_with('/')) {
-            if !String::from_utf8_lossy(bytes).contains("\n{\"graph\":") {
+            if !is_verdict(bytes) {
                 fs::remove_file(store.join(name)).unwrap();
             }
         }
@@ -345,4 +345,9 @@ impl Project {
         let Outcome { stdout, .. } = self.build(&script).succeeds();
         stdout.lines().map(str::to_owned).collect()
     }
+}
+
+/// `entry` is a file of the store.
+pub fn is_verdict(entry: &[u8]) -> bool {
+    String::from_utf8_lossy(entry).contains("\n{\"graph\":")
 }

@@ -22,6 +22,20 @@ fn a_second_run_gives_the_same_bytes_without_yarn() {
 }
 
 #[test]
+fn a_changed_file_dependency_is_refused_in_spite_of_a_verdict() {
+    let (_registry, project, _) = every_protocol(YARN_4);
+    project.fetch(&[]).succeeds();
+
+    project.write("vendor/folder/added.js", "");
+    project.fetch(&[]).fails(16, &["vendor/folder"]);
+    fs::remove_file(project.source("vendor/folder/added.js")).unwrap();
+    assert!(!asks_yarn(project.fetch(&[])));
+
+    project.write("vendor/packed.tgz", Package::new("packed", "1.0.0").file("a", "").tarball());
+    project.fetch(&[]).fails(16, &["vendor/packed.tgz"]);
+}
+
+#[test]
 fn some_flags_always_ask_yarn() {
     let (_registry, project) = simple(YARN_4);
     project.fetch(&[]).succeeds();
@@ -75,11 +89,33 @@ fn a_change_to_anything_that_yarn_saw_asks_it_again() {
 }
 
 #[test]
+fn another_node_or_another_plugin_asks_yarn_again() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&[]).succeeds();
+
+    let mut program = fs::read(env!("CARGO_BIN_EXE_prefetch")).unwrap();
+    let remark = regex::bytes::Regex::new("// The only plugin that Yarn loads").unwrap();
+    let place = remark.find(&program).unwrap().end();
+    program[place] = b'!';
+    fs::write(project.path("program"), program).unwrap();
+    project.command("true").within(None, "install program other").succeeds();
+    let arguments = ["fetch-deps", "yarn", "--source=source", "--output=output"];
+    assert!(asks_yarn(project.command(project.path("other")).args(arguments)), "the plugin");
+    assert!(!asks_yarn(project.fetch(&[])));
+
+    let node = fs::canonicalize(project.path("bin/node")).unwrap();
+    let renaming = "Object.defineProperty(process, 'version', { value: 'v99.0.0' });";
+    fs::write(project.path("home/rename.js"), renaming).unwrap();
+    project.script("node", &format!(r#"exec '{}' -r "$HOME/rename.js" "$@""#, node.display()));
+    assert!(asks_yarn(project.fetch(&[])), "Node");
+}
+
+#[test]
 fn a_verdict_cannot_be_moved_to_another_input() {
     let (_registry, project) = simple(YARN_4);
     let verdicts = |store: &str| {
         let mut files = snapshot(&project.path(store));
-        files.retain(|_, bytes| String::from_utf8_lossy(bytes).contains(r#"{"graph":"#));
+        files.retain(|_, bytes| is_verdict(bytes));
         assert_eq!(files.len(), 1);
         project.path(store).join(files.pop_first().unwrap().0)
     };

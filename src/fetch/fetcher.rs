@@ -20,7 +20,7 @@ use crate::package::tarball::Tarball;
 use crate::request::Request;
 use crate::source::Source;
 use crate::spool::Spool;
-use crate::store::{Facts, Store};
+use crate::store::{Facts, Key, Store};
 use crate::workers::{Lane, Workers, blocking};
 
 /// The caller's display of how far the downloads have come.
@@ -193,9 +193,14 @@ impl<'a> Fetcher<'a> {
         self.commits.tar(&self.client, location, snapshot).await
     }
 
+    /// The entry may still turn out to be damaged.
+    pub fn has_stored(&self, key: Option<&Key>) -> bool {
+        key.is_some_and(|key| self.store.has(key))
+    }
+
     /// `None` if the store has no sound copy.
     pub async fn restore(&self, slot: &Slot) -> Result<Option<Archive>> {
-        if !slot.key.as_ref().is_some_and(|key| self.store.has(key)) {
+        if !self.has_stored(slot.key.as_ref()) {
             return Ok(None);
         }
         let slot = slot.clone();

@@ -135,6 +135,7 @@ fn write_entry(
     // The umask decides who else may use the store.
     let anyone = fs::Permissions::from_mode(0o666);
     let mut file = tempfile::Builder::new().permissions(anyone).tempfile_in(incoming)?;
+    // The header comes first, and the kernel then copies the archive, by a reflink if it can.
     let crc32 = checksum(&mut BufReader::with_capacity(CHUNK, File::open(archive)?), |_| Ok(()))?;
     let header = Header { facts: facts.clone(), crc32: Some(crc32) };
     file.write_all(entry::header(key, &header)?.as_bytes())?;

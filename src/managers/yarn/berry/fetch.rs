@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, btree_map};
 
-use super::engine::Engine;
+use super::engine::{self, Engine};
 use super::graph::Graph;
-use super::install::{Conversation, GoAhead, Install};
-use super::locator::{PatchSource, ReferenceKind};
+use super::install::{Conversation, GoAhead, Install, MadeZip};
+use super::locator::ReferenceKind;
 use super::lockfile::EntryId;
 use super::policy::GitPolicy;
 use super::settings::Defaults;
@@ -155,7 +155,7 @@ impl Project {
             cache_key: &self.options.cache_key,
             lockfile: &self.detected.lockfile.path,
         };
-        let conversation = Conversation::new(self.builtin_patches());
+        let conversation = Conversation::new(engine::builtin_patches_to_apply(self, fetcher));
         let engine = Engine::new(self, source, fetcher, &conversation, defaults, &exchange);
 
         let fetching = self.fill_and_check(install, &conversation, &engine);
@@ -170,7 +170,7 @@ impl Project {
         let audit = audited?;
 
         // What Yarn was given on the way is in no digest.
-        let docket = docket.filter(|_| !engine.has_handed_over());
+        let docket = docket.filter(|_| !engine.has_given_yarn_downloads());
         let yarns_own: Vec<_> =
             wanted.iter().copied().filter(|id| !made.contains_key(id)).collect();
         let archives = engine.collect(made, &wanted).await;
@@ -248,11 +248,12 @@ impl Project {
             FilledCache { graph, wanted, made, lacking: Vec::new() }
         };
         self.leave_out(engine.take_lacking(), &mut filled)?;
-        let mut hashes = BTreeMap::new();
+        let mut made = BTreeMap::new();
         for (id, archive) in &filled.made {
-            hashes.insert(self.lockfile.entries[*id].locator.to_string(), archive.facts.sha512);
+            let zip = MadeZip { file: engine.file_name(*id), hash: archive.facts.sha512 };
+            made.insert(self.lockfile.entries[*id].locator.to_string(), zip);
         }
-        conversation.proceed(GoAhead { skipped: self.skipped_locators(&filled.wanted), hashes });
+        conversation.proceed(GoAhead { skipped: self.skipped_locators(&filled.wanted), made });
         Ok(filled)
     }
 
@@ -310,18 +311,5 @@ impl Project {
             }
         }
         skipped
-    }
-
-    fn builtin_patches(&self) -> Vec<String> {
-        let mut names = Vec::new();
-        for entry in self.lockfile.entries.values() {
-            let ReferenceKind::Patch { patches, .. } = &entry.locator.kind else { continue };
-            for source in patches.sources(self.dialect()) {
-                if let PatchSource::BuiltIn(name) = source {
-                    names.push(name);
-                }
-            }
-        }
-        names
     }
 }

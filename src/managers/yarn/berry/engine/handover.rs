@@ -5,8 +5,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
+use tokio::sync::SemaphorePermit;
 
 use super::Engine;
+use super::patch::patch_key;
 use crate::digest::Sha512;
 use crate::error::{Error, IoContext, Kind, Result};
 use crate::fetch::{Download, Order};
@@ -32,17 +34,18 @@ impl Engine<'_> {
         self.exchange.ours.join(format!("{id}.tgz"))
     }
 
-    /// Returns a file that holds what Yarn needs.
+    /// Returns where Yarn can find what it needs.
     pub async fn supply(&self, need: Need) -> Result<PathBuf> {
-        self.was_asked.set(true);
-        let _turn = self.turns.acquire().await;
         let lockfile = &self.project.lockfile;
         match need {
+            Need::Zip(name) => self.exchange.show_to_yarn(&name),
             Need::Tarball(locator) => {
+                let _turn = self.begin_download().await;
                 let id = lockfile.find(&locator).ok_or_else(|| self.unlocked(&locator))?;
                 self.hand_over_tarball(id).await.map_err(|error| self.cannot_fetch(id, error))
             }
             Need::Packument(name) => {
+                let _turn = self.begin_download().await;
                 // Yarn must not be able to spend a credential on a package of its own choosing.
                 let mut idents = lockfile.entries.values().map(|entry| &entry.locator.ident);
                 let ident = idents.find(|ident| ident.as_str() == name);
@@ -51,7 +54,12 @@ impl Engine<'_> {
         }
     }
 
-    pub fn has_handed_over(&self) -> bool {
+    async fn begin_download(&self) -> Option<SemaphorePermit<'_>> {
+        self.was_asked.set(true);
+        self.turns.acquire().await.ok()
+    }
+
+    pub fn has_given_yarn_downloads(&self) -> bool {
         self.was_asked.get() || !self.handed_over.borrow().is_empty()
     }
 
@@ -138,7 +146,7 @@ impl Engine<'_> {
             // Only a checksum shows that Yarn made the zip from the tarball that it was given.
             _ if checksum.is_none() || !self.is_native() => None,
             Some(handover) => handover.key,
-            None => self.patch_key(id),
+            None => patch_key(entry),
         };
         self.exchange.take_from_yarn(&self.file_name(id))?;
 

@@ -20,6 +20,7 @@ use tokio::sync::{OnceCell, Semaphore};
 
 use self::git::Packed;
 use self::handover::Handover;
+pub use self::patch::builtin_patches_to_apply;
 use super::Project;
 use super::archive::{self, DeflateChoice, Made, Recipe};
 use super::cache_key::{CacheKey, Compression};
@@ -43,6 +44,7 @@ pub struct Engine<'a> {
     defaults: &'a Defaults,
     exchange: &'a Exchange,
     handed_over: RefCell<BTreeMap<EntryId, Handover>>,
+    /// Whether Yarn has asked for a download.
     was_asked: Cell<bool>,
     packed: RefCell<BTreeMap<EntryId, Rc<OnceCell<Packed>>>>,
     /// The packages for platforms that nobody asked for, which the registry does not have.
@@ -132,7 +134,7 @@ impl<'a> Engine<'a> {
                     pending.push((patch, patched));
                 }
             }
-            self.exchange.show_to_yarn(&self.file_name(base))?;
+            self.exchange.offer(self.file_name(base));
             made.push((base, archive));
         }
         Ok(made)
@@ -192,7 +194,7 @@ impl<'a> Engine<'a> {
         error.context(format!("cannot fetch `{}`", self.entry(id).locator))
     }
 
-    fn file_name(&self, id: EntryId) -> String {
+    pub fn file_name(&self, id: EntryId) -> String {
         self.project.options.cache_key.file_name(&self.entry(id).locator)
     }
 

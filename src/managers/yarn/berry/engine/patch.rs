@@ -2,10 +2,12 @@
 
 use super::{Engine, make_and_accept};
 use crate::error::Result;
+use crate::fetch::Fetcher;
 use crate::inventory::{Archive, Supply};
+use crate::managers::yarn::berry::Project;
 use crate::managers::yarn::berry::archive::{self, Recipe};
 use crate::managers::yarn::berry::locator::{PatchSource, Patches, ReferenceKind};
-use crate::managers::yarn::berry::lockfile::EntryId;
+use crate::managers::yarn::berry::lockfile::{Entry, EntryId};
 use crate::managers::yarn::berry::places::Places;
 use crate::store::{Facts, Key};
 use crate::workers::Lane;
@@ -19,7 +21,7 @@ impl Engine<'_> {
             return Ok(None);
         };
         let Some(checksum) = entry.hash() else { return Ok(None) };
-        let slot = self.slot(id, self.patch_key(id));
+        let slot = self.slot(id, patch_key(entry));
         // The store knows a patched zip by its checksum alone, which an edit could have swapped.
         if !self.project.terms.hardened
             && let Some(archive) = self.fetcher.restore(&slot).await?
@@ -43,13 +45,6 @@ impl Engine<'_> {
         Ok(Some(self.fetcher.keep(slot, facts, Supply::Patched).await?))
     }
 
-    /// `None` unless the entry is a patch with a checksum.
-    pub(super) fn patch_key(&self, id: EntryId) -> Option<Key> {
-        let entry = self.entry(id);
-        let ReferenceKind::Patch { .. } = entry.locator.kind else { return None };
-        Some(Key::new(&["patched", &entry.hash()?.to_string()]))
-    }
-
     /// `None` if we cannot read them all.
     async fn patch_texts(&self, patches: &Patches) -> Result<Option<Vec<String>>> {
         let places = Places { source: self.source, project: &self.project.detected.folder };
@@ -70,4 +65,27 @@ impl Engine<'_> {
         }
         Ok(Some(texts))
     }
+}
+
+/// `None` unless the entry is a patch with a checksum.
+pub(super) fn patch_key(entry: &Entry) -> Option<Key> {
+    let ReferenceKind::Patch { .. } = entry.locator.kind else { return None };
+    Some(Key::new(&["patched", &entry.hash()?.to_string()]))
+}
+
+/// The names of those whose result will not come from the store. Only Yarn has their texts.
+pub fn builtin_patches_to_apply(project: &Project, fetcher: &Fetcher<'_>) -> Vec<String> {
+    let mut names = Vec::new();
+    for entry in project.lockfile.entries.values() {
+        let ReferenceKind::Patch { patches, .. } = &entry.locator.kind else { continue };
+        if !project.terms.hardened && fetcher.has_stored(patch_key(entry).as_ref()) {
+            continue;
+        }
+        for source in patches.sources(project.dialect()) {
+            if let PatchSource::BuiltIn(name) = source {
+                names.push(name);
+            }
+        }
+    }
+    names
 }

@@ -23,7 +23,7 @@ use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWriteExt, BufRead
 use tokio::net::UnixStream;
 use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::process::{Child, Command};
-use tokio::sync::{Mutex, OnceCell, SetOnce, mpsc};
+use tokio::sync::{SetOnce, mpsc};
 
 use self::log::Log;
 pub use self::log::mismatch;
@@ -41,8 +41,9 @@ const LONGEST_MESSAGE: u64 = 256 << 20;
 /// A longer one is logged in pieces.
 const LONGEST_LOG_LINE: u64 = 1 << 20;
 
-/// What Yarn needs from the network.
 pub enum Need {
+    /// It is about to look for this file in its cache.
+    Zip(String),
     Tarball(String),
     Packument(String),
 }
@@ -51,7 +52,6 @@ pub enum Need {
 #[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
 enum Message {
     Hello { cache_key: String },
-    BuiltinPatch { name: String, text: Option<String> },
     Unlocked(String),
     Changed(String),
     Question { id: u64, about: Topic },
@@ -60,19 +60,20 @@ enum Message {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 enum Topic {
+    WantedPatches,
+    BuiltinPatch { name: String, text: Option<String> },
     Graph(Vec<ReportedPackage>),
+    Zip(String),
     Tarball(String),
     Packument(String),
 }
 
 /// With one Yarn process. Its futures wait until Yarn has got that far.
 pub struct Conversation {
-    started: SetOnce<()>,
     pub graph: SetOnce<Vec<ReportedPackage>>,
     go_ahead: SetOnce<GoAhead>,
-    builtin_patches: HashMap<String, BuiltinPatch>,
-    outbox: mpsc::UnboundedSender<Value>,
-    unsent: Mutex<mpsc::UnboundedReceiver<Value>>,
+    /// The texts that we want, by name.
+    builtin_patches: HashMap<String, SetOnce<Option<String>>>,
 }
 
 /// Lets Yarn complete the cache.
@@ -80,14 +81,14 @@ pub struct Conversation {
 pub struct GoAhead {
     /// The locators to leave out.
     pub skipped: Vec<String>,
-    /// Of the zips that are there already, by locator.
-    pub hashes: BTreeMap<String, Sha512>,
+    /// By locator.
+    pub made: BTreeMap<String, MadeZip>,
 }
 
-#[derive(Default)]
-struct BuiltinPatch {
-    asked: OnceCell<()>,
-    text: SetOnce<Option<String>>,
+#[derive(Serialize)]
+pub struct MadeZip {
+    pub file: String,
+    pub hash: Sha512,
 }
 
 /// One run of Yarn.
@@ -100,17 +101,13 @@ pub struct Install<'a> {
 
 impl Conversation {
     pub fn new(builtin_patches: Vec<String>) -> Self {
-        let (outbox, unsent) = mpsc::unbounded_channel();
         Self {
-            started: SetOnce::new(),
             graph: SetOnce::new(),
             go_ahead: SetOnce::new(),
             builtin_patches: builtin_patches
                 .into_iter()
-                .map(|name| (name, BuiltinPatch::default()))
+                .map(|name| (name, SetOnce::new()))
                 .collect(),
-            outbox,
-            unsent: Mutex::new(unsent),
         }
     }
 
@@ -119,22 +116,13 @@ impl Conversation {
         Self { graph: SetOnce::new_with(Some(graph)), ..Self::new(Vec::new()) }
     }
 
-    /// The text of a patch that is built into this Yarn release.
+    /// The text of a patch that is built into this Yarn release, if it was wanted from the start.
     pub async fn builtin_patch(&self, name: &str) -> Option<&str> {
-        let patch = self.builtin_patches.get(name)?;
-        self.started.wait().await;
-        let ask = async || self.send(json!({"command": "builtinPatch", "value": name}));
-        patch.asked.get_or_init(ask).await;
-        patch.text.wait().await.as_deref()
+        self.builtin_patches.get(name)?.wait().await.as_deref()
     }
 
     pub fn proceed(&self, go_ahead: GoAhead) {
         set_once(&self.go_ahead, go_ahead);
-    }
-
-    fn send(&self, message: Value) {
-        // This fails only without the receiver, which is `self.unsent`.
-        let _ = self.outbox.send(message);
     }
 
     /// `supply` returns a file that holds what Yarn needs.
@@ -146,10 +134,11 @@ impl Conversation {
         let Install { command, timeout, cache_key, lockfile } = install;
         let (mut child, channel) = start(command)?;
         let (from_yarn, to_yarn) = channel.into_split();
+        let (outbox, unsent) = mpsc::unbounded_channel();
         let log = RefCell::new(Log::default());
         let finish = async {
             tokio::try_join!(
-                self.listen(from_yarn, cache_key, &supply, &log),
+                self.listen(from_yarn, &outbox, cache_key, &supply, &log),
                 record(child.stdout.take(), &log),
                 record(child.stderr.take(), &log),
             )?;
@@ -157,7 +146,7 @@ impl Conversation {
         };
         let status = tokio::select! {
             status = finish => status?,
-            () = self.speak(to_yarn) => return Err(broken("our side of the pipe closed")),
+            () = speak(unsent, to_yarn) => return Err(broken("our side of the pipe closed")),
             () = tokio::time::sleep(timeout) => {
                 return Err(Kind::Install
                     .error(format!("the install did not finish in {timeout:?}"))
@@ -171,17 +160,10 @@ impl Conversation {
         }
     }
 
-    async fn speak(&self, mut channel: OwnedWriteHalf) {
-        let mut unsent = self.unsent.lock().await;
-        while let Some(message) = unsent.recv().await {
-            // If Yarn has exited, its exit status says why.
-            let _ = channel.write_all(format!("{message}\n").as_bytes()).await;
-        }
-    }
-
     async fn listen(
         &self,
         channel: OwnedReadHalf,
+        outbox: &mpsc::UnboundedSender<Value>,
         expected_key: &CacheKey,
         supply: &impl AsyncFn(Need) -> Result<PathBuf>,
         log: &RefCell<Log>,
@@ -192,7 +174,7 @@ impl Conversation {
             let line = tokio::select! {
                 line = lines.next_line() => line,
                 Some(answer) = answers.next() => {
-                    self.send(answer?);
+                    outbox.send(answer?).map_err(broken)?;
                     continue;
                 }
             };
@@ -212,12 +194,7 @@ impl Conversation {
                         ))
                         .hint("use another release of Yarn 3 or 4"));
                 }
-                Message::Hello { .. } => set_once(&self.started, ()),
-                Message::BuiltinPatch { name, text } => {
-                    if let Some(patch) = self.builtin_patches.get(&name) {
-                        set_once(&patch.text, text);
-                    }
-                }
+                Message::Hello { .. } => {}
                 Message::Unlocked(descriptor) => log.borrow_mut().unlocked(descriptor),
                 Message::Changed(descriptor) => log.borrow_mut().changed(descriptor),
                 Message::Question { id, about } => answers.push(self.answer(id, about, supply)),
@@ -231,15 +208,22 @@ impl Conversation {
         about: Topic,
         supply: &impl AsyncFn(Need) -> Result<PathBuf>,
     ) -> Result<Value> {
+        let path_of = async |need| supply(need).await.map(|file| json!(file.to_string_lossy()));
         let value = match about {
+            Topic::WantedPatches => self.builtin_patches.keys().map(String::as_str).collect(),
+            Topic::BuiltinPatch { name, text } => {
+                if let Some(wanted) = self.builtin_patches.get(&name) {
+                    set_once(wanted, text);
+                }
+                Value::Null
+            }
             Topic::Graph(graph) => {
                 set_once(&self.graph, graph);
                 json!(self.go_ahead.wait().await)
             }
-            Topic::Tarball(locator) => {
-                json!(supply(Need::Tarball(locator)).await?.to_string_lossy())
-            }
-            Topic::Packument(name) => json!(supply(Need::Packument(name)).await?.to_string_lossy()),
+            Topic::Zip(name) => path_of(Need::Zip(name)).await?,
+            Topic::Tarball(locator) => path_of(Need::Tarball(locator)).await?,
+            Topic::Packument(name) => path_of(Need::Packument(name)).await?,
         };
         Ok(json!({"id": id, "value": value}))
     }
@@ -260,6 +244,14 @@ fn start(mut command: Command) -> Result<(Child, UnixStream)> {
     })?;
     ours.set_nonblocking(true).map_err(broken)?;
     Ok((child, UnixStream::from_std(ours).map_err(broken)?))
+}
+
+/// It runs beside the listening, so that neither side waits for the other to read.
+async fn speak(mut unsent: mpsc::UnboundedReceiver<Value>, mut channel: OwnedWriteHalf) {
+    while let Some(message) = unsent.recv().await {
+        // If Yarn has exited, its exit status says why.
+        let _ = channel.write_all(format!("{message}\n").as_bytes()).await;
+    }
 }
 
 async fn record(output: Option<impl AsyncRead + Unpin>, log: &RefCell<Log>) -> Result<()> {

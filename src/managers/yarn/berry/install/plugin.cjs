@@ -3,6 +3,7 @@
 "use strict";
 
 const CHANNEL = 3;
+const MANY_DESCRIPTORS = 5000;
 const PATCHED = Symbol.for("prefetch.patched");
 // Ranges that Yarn would resolve by reading a path or running a program.
 const UNSAFE_IF_UNLOCKED = /^(?!npm:|jsr:|workspace:|catalog:).*[:/]/;
@@ -17,18 +18,21 @@ function forbidSubprocesses(childProcess) {
   childProcess.ChildProcess.prototype.spawn = refuse;
 }
 
+// Optimised code pays only in a long run. In a short one, compiling it takes a core from the zips.
+function setOptimising(v8, isWorthIt) {
+  v8.setFlagsFromString(isWorthIt ? "--opt" : "--no-opt");
+}
+
 function connect(net, readline) {
   const channel = new net.Socket({ fd: CHANNEL });
   const waiting = new Map();
-  const commands = {};
   let nextId = 0;
   // The channel keeps the process alive only while an answer is due.
   const hold = () => (waiting.size > 0 ? channel.ref() : channel.unref());
   const lines = readline.createInterface({ input: channel });
   lines.on("close", () => process.exit(1));
   lines.on("line", (line) => {
-    const { command, id, value } = JSON.parse(line);
-    if (command) return commands[command](value);
+    const { id, value } = JSON.parse(line);
     waiting.get(id)(value);
     waiting.delete(id);
     hold();
@@ -42,7 +46,7 @@ function connect(net, readline) {
       tell({ question: { id: nextId++, ...question } });
       hold();
     });
-  return { tell, ask, commands };
+  return { tell, ask };
 }
 
 function wrap(prototype, method, wrapper) {
@@ -87,18 +91,26 @@ function takeOver(require) {
   const { NodeFS } = require("@yarnpkg/fslib");
   const fs = require("fs");
   forbidSubprocesses(require("child_process"));
+  const v8 = require("v8");
+  setOptimising(v8, false);
   const path = require("path");
   const parent = connect(require("net"), require("readline"));
   const workspaces = JSON.parse(fs.readFileSync(path.join(__dirname, "workspaces.json"), "utf8"));
   replaceWorkspaceGlobs(require("@yarnpkg/core"), workspaces, path);
 
+  // First of all, since patching TypeScript is often the longest job, and it waits for this text.
+  wrap(Project, "find", async (_, find, configuration) => {
+    for (const name of await parent.ask({ about: "wantedPatches" })) {
+      const text = await configuration.firstHook((hooks) => hooks.getBuiltinPatch, null, name);
+      await parent.ask({ about: { builtinPatch: { name, text } } });
+    }
+    return find();
+  });
+
   wrap(Project.prototype, "resolveEverything", (project, resolve, { cache }) => {
     const { configuration } = project;
+    if (project.storedResolutions.size > MANY_DESCRIPTORS) setOptimising(v8, true);
     parent.tell({ hello: { cacheKey: cache.cacheKey } });
-    parent.commands.builtinPatch = async (name) => {
-      const text = await configuration.firstHook((hooks) => hooks.getBuiltinPatch, project, name);
-      parent.tell({ builtinPatch: { name, text } });
-    };
 
     // Yarn resolves first and compares with the lockfile afterwards, which is too late.
     const locked = new Set(project.storedResolutions.keys());
@@ -125,8 +137,8 @@ function takeOver(require) {
     const skipped = new Set(answer.skipped);
     for (const pkg of project.storedPackages.values()) {
       const locator = structUtils.stringifyLocator(pkg);
-      const hash = answer.hashes[locator];
-      if (!hash || !fs.existsSync(path.join(cache.cwd, cache.getVersionFilename(pkg)))) continue;
+      const { file, hash } = answer.made[locator] ?? {};
+      if (!hash || file !== cache.getVersionFilename(pkg)) continue;
       // `prefetch` has hashed this zip. Yarn would only do that again, and note the result like this.
       if (project.conditionalLocators?.has(pkg.locatorHash)) project.storedChecksums.delete(pkg.locatorHash);
       else project.storedChecksums.set(pkg.locatorHash, `${cache.cacheKey}/${hash}`);
@@ -138,10 +150,13 @@ function takeOver(require) {
     return fetch();
   });
 
-  wrap(Cache.prototype, "fetchPackageFromCache", ({ configuration }, fetch, locator, checksum, options) => {
+  wrap(Cache.prototype, "fetchPackageFromCache", async (cache, fetch, locator, checksum, options) => {
+    const { configuration } = cache;
+    await parent.ask({ about: { zip: cache.getVersionFilename(locator) } });
     // All others come from a registry, a URL or a git repository.
     if (/^(file|patch):/.test(locator.reference)) return fetch();
     const loader = async () => {
+      setOptimising(v8, true);
       const file = await parent.ask({ about: { tarball: structUtils.stringifyLocator(locator) } });
       return tgzUtils.convertToZip(fs.readFileSync(file), {
         // Yarn 3 sends these options to a worker, which cannot take the whole configuration.

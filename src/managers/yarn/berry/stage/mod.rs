@@ -12,63 +12,27 @@
 
 mod copies;
 mod digest;
+mod exchange;
 
-use std::path::{Path, PathBuf};
-use std::{fs, io};
+use std::fs;
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 use tokio::process::Command;
 
 use self::digest::Digest;
+pub use self::exchange::Exchange;
 use super::Project;
 use super::install::PLUGIN;
 use super::settings::CACHE_VERSION;
 use crate::digest::Sha512;
-use crate::error::{IoContext, Kind, Result};
+use crate::error::{IoContext, Result};
 use crate::sandbox::Sandbox;
 use crate::scratch::Scratch;
 use crate::source::Source;
 use crate::toolchain::{Node, Toolchain};
 
 const ARGUMENTS: [&str; 4] = ["install", "--mode=skip-build", "--immutable", "--json"];
-
-/// The two folders through which archives pass between Yarn and us.
-pub struct Exchange {
-    /// Yarn may read these files, but cannot change one after we have checked it.
-    pub ours: PathBuf,
-    /// Yarn's cache: links to our zips, and the zips that it made itself.
-    cache: PathBuf,
-}
-
-impl Exchange {
-    pub fn create(work: &Path) -> Result<Self> {
-        let exchange = Self { ours: work.join("ours"), cache: work.join("cache") };
-        for folder in [&exchange.ours, &exchange.cache] {
-            fs::create_dir(folder).at("create", folder)?;
-        }
-        Ok(exchange)
-    }
-
-    pub fn show_to_yarn(&self, zip: &str) -> Result<()> {
-        let link = self.cache.join(zip);
-        match std::os::unix::fs::symlink(self.ours.join(zip), &link) {
-            // Yarn needed this package to resolve another, and made a copy of its own.
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
-            linked => linked.at("create", &link),
-        }
-    }
-
-    /// Call it only once Yarn has exited.
-    pub fn take_from_yarn(&self, zip: &str) -> Result<()> {
-        let file = self.cache.join(zip);
-        if !file.symlink_metadata().at("read Yarn's archive", &file)?.is_file() {
-            return Err(Kind::Install
-                .error(format!("Yarn left something other than a file at `{}`", file.display()))
-                .hint("run again with `--log-level debug` to see its output"));
-        }
-        fs::rename(&file, self.ours.join(zip)).at("move", &file)
-    }
-}
 
 pub struct Stage {
     scratch: Scratch,

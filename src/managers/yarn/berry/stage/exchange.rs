@@ -1,0 +1,60 @@
+//! The two folders through which archives pass between Yarn and us.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use crate::error::{IoContext, Kind, Result};
+
+pub struct Exchange {
+    /// Yarn may read these files, but cannot change one after we have checked it.
+    pub ours: PathBuf,
+    /// Yarn's cache: links to our zips, and the zips that it made itself.
+    pub(super) cache: PathBuf,
+    /// Our finished zips that have no link yet.
+    offered: RefCell<HashSet<String>>,
+}
+
+impl Exchange {
+    pub fn create(work: &Path) -> Result<Self> {
+        let exchange = Self {
+            ours: work.join("ours"),
+            cache: work.join("cache"),
+            offered: RefCell::default(),
+        };
+        for folder in [&exchange.ours, &exchange.cache] {
+            fs::create_dir(folder).at("create", folder)?;
+        }
+        Ok(exchange)
+    }
+
+    /// Yarn reads few of our zips, and a link costs as much as a small file. So it has to ask.
+    pub fn offer(&self, zip: String) {
+        self.offered.borrow_mut().insert(zip);
+    }
+
+    /// Returns the zip's place in Yarn's cache, and puts a link there if we have it.
+    pub fn show_to_yarn(&self, zip: &str) -> Result<PathBuf> {
+        let link = self.cache.join(zip);
+        if self.offered.borrow_mut().remove(zip) {
+            match std::os::unix::fs::symlink(self.ours.join(zip), &link) {
+                // Yarn needed this package to resolve another, and made a copy of its own.
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                linked => linked.at("create", &link)?,
+            }
+        }
+        Ok(link)
+    }
+
+    /// Call it only once Yarn has exited.
+    pub fn take_from_yarn(&self, zip: &str) -> Result<()> {
+        let file = self.cache.join(zip);
+        if !file.symlink_metadata().at("read Yarn's archive", &file)?.is_file() {
+            return Err(Kind::Install
+                .error(format!("Yarn left something other than a file at `{}`", file.display()))
+                .hint("run again with `--log-level debug` to see its output"));
+        }
+        fs::rename(&file, self.ours.join(zip)).at("move", &file)
+    }
+}
