@@ -59,6 +59,25 @@ fn a_damaged_entry_is_noticed_and_replaced() {
 }
 
 #[test]
+fn yarn_patches_a_stored_base_again_if_the_patched_zip_is_damaged() {
+    let registry = Registry::start();
+    // Yarn has a built-in patch for this name.
+    registry.publish(Package::new("resolve", "1.0.0"));
+    let project = Project::new(YARN_4, &registry).needs("resolve", "1.0.0").locked();
+    project.fetch(&[]).succeeds().says(&["1 patched"]);
+    let sound = project.output();
+
+    let is_patched = |entry: &_| {
+        String::from_utf8_lossy(&fs::read(entry).unwrap()).contains(r#""tarball":null"#)
+    };
+    fs::write(archives(&project).into_iter().find(is_patched).unwrap(), "").unwrap();
+    registry.take_requests();
+    project.fetch(&[]).succeeds().says(&["store_entry_damaged", "1 made by Yarn"]);
+    assert!(registry.take_requests().is_empty());
+    assert_same_files(&project.output(), &sound);
+}
+
+#[test]
 fn one_repository_cannot_poison_the_store_for_another() {
     let native = |content| {
         Package::new("native", "1.0.0").set("os", json!(["linux"])).file("binary", content)

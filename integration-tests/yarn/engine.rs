@@ -98,6 +98,7 @@ fn matches_yarn_natively(yarn: &'static str, levels: &[&str]) {
             .fetch(&["--log-level", "debug"])
             .succeeds()
             .says(&["14 downloaded"])
+            .never_says("again, with zlib")
             .never_says("made by Yarn");
         assert_same_files(&project.zips(), &project.yarns_zips());
     }

@@ -1,6 +1,7 @@
 //! Yarn's approval is remembered, for the very input that it was given and no other.
 
 use std::fs;
+use std::time::{Duration, SystemTime};
 
 use crate::support::*;
 
@@ -86,6 +87,27 @@ fn a_change_to_anything_that_yarn_saw_asks_it_again() {
     let release = fs::read_to_string(tool(&format!("corepack/v1/yarn/{YARN_4}/yarn.js"))).unwrap();
     let home = project.corepack_home_with(release + "\n// Another release");
     assert!(asks_yarn(project.fetch(&[]).env("COREPACK_HOME", home)), "the release");
+}
+
+#[test]
+fn a_new_time_counts_where_a_zip_holds_it() {
+    let project = Project::new(YARN_4, &Registry::start())
+        .member("r", &json!({"name": "x", "version": "1.0.0"}))
+        .file("p.patch", patch("x", "patched"))
+        .needs("x", "patch:x@portal%3A./r#./p.patch")
+        .locked();
+    project.fetch(&[]).succeeds();
+    let manifest = fs::File::open(project.source("r/package.json")).unwrap();
+    manifest.set_modified(SystemTime::now() - Duration::from_hours(24)).unwrap();
+    project.fetch(&[]).fails(10, &["`x@"]);
+}
+
+#[test]
+fn a_run_in_which_yarn_saw_a_download_is_not_remembered() {
+    let (_registry, project) = simple(YARN_4);
+    let project = project.file("yarn.lock", "").settings("compressionLevel: 3").locked();
+    project.fetch(&[]).succeeds().says(&["2 made by Yarn"]);
+    assert!(!snapshot(&project.path("home/.cache/prefetch")).values().any(|it| is_verdict(it)));
 }
 
 #[test]

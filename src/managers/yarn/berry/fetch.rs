@@ -81,14 +81,14 @@ impl Project {
         fetcher: &'a Fetcher<'a>,
     ) -> Result<Option<Docket<'a>>> {
         let Terms { focus, production, has_store, engine, .. } = &self.terms;
-        if !has_store || *engine == EngineChoice::Yarn {
+        if !has_store || *engine == EngineChoice::Yarn || self.patches_a_folder() {
             return Ok(None);
         }
         let list =
             |ids: Vec<EntryId>| ids.iter().map(EntryId::to_string).collect::<Vec<_>>().join(" ");
         let candidates = self.needing_archives(self.lockfile.entries.ids());
         let question = [
-            &stage.digest(self.patches_a_folder())?.to_string(),
+            &stage.digest()?.to_string(),
             &tools.node.release,
             &list(focus.clone()),
             &production.to_string(),
@@ -97,7 +97,7 @@ impl Project {
         Docket::new(&question.map(String::as_str), fetcher).map(Some)
     }
 
-    /// Only then does a zip hold the times of the source's files.
+    /// Only then does a zip hold the times of the source's files, which are in no digest.
     fn patches_a_folder(&self) -> bool {
         self.lockfile.entries.values().any(|entry| match &entry.locator.kind {
             ReferenceKind::Patch { base, .. } => base.is_read_in_place(),

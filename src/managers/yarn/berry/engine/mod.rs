@@ -265,3 +265,29 @@ fn accept(made: Made, expected: Option<Sha512>, recipe: &Recipe) -> Result<Optio
     }
     Ok(None)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::limits::Limits;
+    use crate::package::Ident;
+
+    /// No input is known on which the two deflates differ, so the zips are stand-ins.
+    #[test]
+    fn the_library_gets_its_turn_if_our_deflate_misses_the_checksum() {
+        let recipe = Recipe {
+            ident: Ident::parse("a").unwrap(),
+            cache_key: CacheKey::new(false, Compression::Mixed, None),
+            deflate: DeflateChoice::Own,
+            limits: Limits::default(),
+            work: PathBuf::new(),
+            file: PathBuf::new(),
+        };
+        let pinned = Sha512::of("zlib's");
+        let write_zip = |recipe: &Recipe| match recipe.deflate {
+            DeflateChoice::Library => Ok(Made::Zip(pinned)),
+            _ => Ok(Made::Zip(Sha512::of("ours"))),
+        };
+        assert_eq!(make_and_accept(write_zip, Some(pinned), recipe).unwrap(), Some(pinned));
+    }
+}

@@ -18,14 +18,11 @@ impl Digest {
     }
 
     /// Names, kinds, contents and links, and whether a file is executable.
-    pub fn add_tree(&mut self, root: &Path, with_times: bool) -> io::Result<()> {
+    pub fn add_tree(&mut self, root: &Path) -> io::Result<()> {
         let mut pending = vec![root.to_owned()];
         while let Some(path) = pending.pop() {
             let metadata = path.symlink_metadata()?;
             self.add(path.strip_prefix(root).unwrap_or(&path).as_os_str().as_encoded_bytes());
-            if with_times {
-                self.add(format!("{}.{}", metadata.mtime(), metadata.mtime_nsec()).as_bytes());
-            }
             if metadata.is_dir() {
                 self.add(b"folder");
                 let entries = fs::read_dir(&path)?.map(|entry| Ok(entry?.path()));

@@ -66,8 +66,8 @@ impl Stage {
         Ok(Self { scratch, project, settings_name, cache_version })
     }
 
-    /// Of all that Yarn can see here. Call it before Yarn runs. `with_times` adds the files' times.
-    pub fn digest(&self, with_times: bool) -> Result<Sha512> {
+    /// Of all that Yarn can see here. Call it before Yarn runs.
+    pub fn digest(&self) -> Result<Sha512> {
         let root = self.scratch.path();
         let mut digest = Digest::default();
         digest.add(ARGUMENTS.join(" ").as_bytes());
@@ -76,7 +76,7 @@ impl Stage {
         for name in ["plugin.cjs", "yarn.cjs", "workspaces.json", &self.settings_name] {
             digest.add(&fs::read(root.join(name)).at("read in", root)?);
         }
-        digest.add_tree(&root.join("source"), with_times).at("read in", root)?;
+        digest.add_tree(&root.join("source")).at("read in", root)?;
         Ok(digest.finish())
     }
 
