@@ -66,3 +66,12 @@ fn two_lockfiles_may_share_a_file_but_not_a_name() {
     both(hosted(&server, "/same/a", "a")).succeeds();
     both(hosted(&server, "/other/a", "b")).fails(5, &["two different files", "deps/generic/a"]);
 }
+
+#[test]
+fn a_host_that_is_not_allowed_is_refused_whatever_the_store_holds() {
+    let project = Project::new(CLASSIC, &Registry::start());
+    let other = Registry::start();
+    let artifacts = [hosted(&other, "/a", "a")];
+    fetch(&project, &artifacts).succeeds();
+    fetch(&project, &artifacts).args(["--allow-host=example.org"]).fails(5, &["not allowed"]);
+}

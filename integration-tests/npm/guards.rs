@@ -43,6 +43,19 @@ fn a_changed_tarball_and_a_limit_stop_the_fetch() {
 }
 
 #[test]
+fn a_host_that_is_not_allowed_is_refused_whatever_the_store_holds() {
+    let (_registry, project) = small();
+    let other = Registry::start();
+    let tarball = Package::new("a", "1.0.0").tarball();
+    edit(&project, |packages| {
+        packages["node_modules/a"]["integrity"] = json!(integrity(&tarball));
+        packages["node_modules/a"]["resolved"] = json!(other.host("/a.tgz", tarball));
+    });
+    fetch(&project).succeeds();
+    fetch(&project).args(["--allow-host=example.org"]).fails(5, &["`a@1.0.0` from `"]);
+}
+
+#[test]
 fn hardened_mode_finds_each_edit_that_npm_would_install() {
     let (registry, project) = small();
     let good = project.read(LOCKFILE);

@@ -38,7 +38,8 @@ fn a_changed_file_dependency_is_refused_in_spite_of_a_verdict() {
 
 #[test]
 fn some_flags_always_ask_yarn() {
-    let (_registry, project) = simple(YARN_4);
+    // With a package to download, `--engine yarn` would have a second reason.
+    let project = Project::new(YARN_4, &Registry::start()).locked();
     project.fetch(&[]).succeeds();
     for flag in ["--no-cache", "--engine=yarn", "--hardened"] {
         assert!(asks_yarn(project.fetch(&[flag])) && asks_yarn(project.fetch(&[flag])), "{flag}");
@@ -159,7 +160,7 @@ fn a_verdict_does_not_cover_other_bytes_of_an_unpinned_package() {
         .set("optionalDependencies", json!({"native": "1.0.0"}))
         .locked();
     project.fetch(&[]).succeeds();
-    let other = Registry::start();
-    other.publish(native("another"));
-    assert!(asks_yarn(project.fetch(&["--registry", &other.url])));
+    assert!(!asks_yarn(project.fetch(&[])));
+    registry.publish(native("another"));
+    assert!(asks_yarn(project.fetch(&[])));
 }
