@@ -96,6 +96,37 @@ fn one_repository_cannot_poison_the_store_for_another() {
 }
 
 #[test]
+fn a_stored_patched_zip_passes_only_where_a_new_one_would() {
+    let registry = Registry::start();
+    for name in ["a", "b"] {
+        registry.publish(Package::new(name, "1.0.0"));
+    }
+    let project = Project::new(YARN_4, &registry)
+        .file("a.patch", patch("a@1.0.0", "first"))
+        .file("b.patch", patch("b@1.0.0", "other"))
+        .needs("a", "patch:a@npm%3A1.0.0#./a.patch")
+        .needs("b", "patch:b@npm%3A1.0.0#./b.patch")
+        .locked();
+    let checksum = |name: &str| {
+        let lockfile = project.read("yarn.lock");
+        let entry = lockfile.split_once(&format!("\n\"{name}@patch:")).unwrap().1;
+        entry.lines().find(|line| line.contains("checksum")).unwrap().to_owned()
+    };
+    project.fetch(&[]).succeeds().says(&["2 patched"]);
+    let stored = [checksum("a"), checksum("b")];
+
+    // A merge could leave a new patch with the old one's checksum, or with another package's.
+    project.write("a.patch", patch("a@1.0.0", "second"));
+    project.lock(".");
+    let sound = project.read("yarn.lock");
+    let own = checksum("a");
+    for other in stored {
+        project.write("yarn.lock", sound.replace(&own, &other));
+        project.fetch(&[]).fails(10, &["`a@patch:"]);
+    }
+}
+
+#[test]
 fn eight_prefetches_share_one_store_at_once() {
     let (_registry, project, _) = every_protocol(YARN_4);
     let start = |n| {
@@ -167,13 +198,24 @@ fn pruning_removes_what_was_used_least_recently() {
 }
 
 #[test]
-fn pruning_does_not_disturb_a_running_fetch() {
+fn a_store_that_cannot_be_listed_is_not_taken_for_empty() {
+    let project = Project::new(YARN_4, &Registry::start());
+    for action in [&["info"][..], &["prune", "--max-size=0"], &["clean"]] {
+        let cache = |dir| project.prefetch(&["cache", "--cache-dir", dir]).args(action);
+        cache("source/package.json").fails(1, &["cannot list"]);
+        cache("absent").succeeds();
+    }
+}
+
+#[test]
+fn pruning_and_cleaning_do_not_disturb_a_running_fetch() {
     let (_registry, project, _) = every_protocol(YARN_4);
     project.fetch(&[]).succeeds();
     let sound = project.output();
     let mut running = project.fetch(&[]).spawn();
     while running.try_wait().unwrap().is_none() {
         project.prefetch(&["cache", "prune", "--max-size=0"]).succeeds();
+        project.prefetch(&["cache", "clean"]).succeeds();
     }
     Outcome::of(running).exits(0).never_says("warning[store");
     assert_same_files(&project.output(), &sound);

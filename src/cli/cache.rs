@@ -35,7 +35,7 @@ enum Action {
         /// Keep no more than this, such as `500MB` or `10GiB` [default: `cache.max_size`]
         #[arg(long, value_name = "SIZE", value_parser = Bounds::parse_size)]
         max_size: Option<u64>,
-        /// Keep only what was used within this time, such as `30d` [default: `cache.max_age`]
+        /// Keep only what was used within this time, such as `12h`, `30d` or `6months` [default: `cache.max_age`]
         #[arg(long, value_name = "TIME", value_parser = Bounds::parse_age)]
         max_age: Option<Duration>,
     },
@@ -53,7 +53,7 @@ pub fn run(args: Args, global: &Global, environment: &Environment) -> Result<()>
     })?;
     match args.action {
         Action::Dir => shell::emit(format!("{}\n", dir.display()), None),
-        Action::Info => shell::emit(describe(&dir), None),
+        Action::Info => shell::emit(describe(&dir)?, None),
         Action::Prune { max_size, max_age } => {
             let Bounds { size, age } = config.cache_bounds;
             let bounds = Bounds { size: max_size.or(size), age: max_age.or(age) };
@@ -90,11 +90,15 @@ pub fn prune_after_fetch(request: &Request) {
 
 fn report(removed: &Usage, dir: &Path) {
     let entries = count(removed.entries, "entry", "entries");
-    tracing::info!("removed {entries} ({}) from `{}`", HumanBytes(removed.bytes), dir.display());
+    tracing::info!(
+        "removed {entries} ({}) from the store `{}`",
+        HumanBytes(removed.bytes),
+        dir.display()
+    );
 }
 
-fn describe(dir: &Path) -> String {
-    let Usage { entries, bytes, used } = Store::open(Some(dir)).usage();
+fn describe(dir: &Path) -> Result<String> {
+    let Usage { entries, bytes, used } = Store::open(Some(dir)).usage()?;
     let mut lines = vec![
         format!("folder: {}", dir.display()),
         format!("entries: {entries}"),
@@ -106,5 +110,5 @@ fn describe(dir: &Path) -> String {
             lines.push(format!("{label} recently used: {time}"));
         }
     }
-    lines.join("\n") + "\n"
+    Ok(lines.join("\n") + "\n")
 }

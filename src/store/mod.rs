@@ -3,7 +3,7 @@
 //! An entry is one file, `v1/<2 hex>/<62 hex>`. It is renamed into place whole and checked on every
 //! read, so processes need no lock and damage is noticed. Its key holds the URL and the expected
 //! hash, so a repository can only ever fill the entries that describe what it really downloaded.
-//! What was made from a download, such as a patched zip, has its own checksum for a key.
+//! The key of what was made from a download, such as a patched zip, holds all that went into it.
 
 mod entry;
 mod upkeep;
@@ -142,8 +142,11 @@ fn write_entry(
     io::copy(&mut File::open(archive)?, file.as_file_mut())?;
 
     fs::create_dir_all(path.parent().unwrap_or(root))?;
-    file.persist(path)?;
-    Ok(())
+    match file.persist(path) {
+        // `cache clean` has just removed it.
+        Err(failure) if failure.error.kind() == io::ErrorKind::NotFound => Ok(()),
+        outcome => Ok(outcome.map(drop)?),
+    }
 }
 
 fn remove_abandoned(incoming: &Path) {

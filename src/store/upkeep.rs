@@ -63,14 +63,14 @@ impl Bounds {
 }
 
 impl Store {
-    pub fn usage(&self) -> Usage {
-        Usage::of(&self.entries())
+    pub fn usage(&self) -> Result<Usage> {
+        Ok(Usage::of(&self.entries()?))
     }
 
     /// Removes the least recently used entries until the rest are within `bounds`, and returns
     /// what it removed.
     pub fn prune(&self, bounds: Bounds) -> Result<Usage> {
-        let mut entries = self.entries();
+        let mut entries = self.entries()?;
         let mut bytes = Usage::of(&entries).bytes;
         let oldest_kept = bounds.age.and_then(|age| SystemTime::now().checked_sub(age));
         let mut removed = 0;
@@ -89,7 +89,7 @@ impl Store {
 
     /// Removes the entries, unfinished ones too, and no other file.
     pub fn clean(&self) -> Result<Usage> {
-        let entries = self.entries();
+        let entries = self.entries()?;
         for entry in &entries {
             remove(&entry.path)?;
         }
@@ -102,22 +102,24 @@ impl Store {
     }
 
     /// The least recently used first. A symlink among the folders could lead to anyone's files.
-    fn entries(&self) -> Vec<Entry> {
-        let is_shard = |shard: &DirEntry| {
-            is_named_in_hex(shard, 2) && shard.file_type().is_ok_and(|kind| kind.is_dir())
-        };
-        let shards = self.root.iter().flat_map(|root| list(root)).filter(is_shard);
+    fn entries(&self) -> Result<Vec<Entry>> {
         let mut entries = Vec::new();
-        for file in shards.flat_map(|shard| list(&shard.path())) {
-            if is_named_in_hex(&file, 62)
-                && let Ok(metadata) = file.metadata()
-                && let Ok(used) = metadata.modified()
-            {
-                entries.push(Entry { used, path: file.path(), bytes: metadata.len() });
+        let Some(root) = &self.root else { return Ok(entries) };
+        for shard in named_in_hex(root, 2)? {
+            if !shard.file_type().is_ok_and(|kind| kind.is_dir()) {
+                continue;
+            }
+            for file in named_in_hex(&shard.path(), 62)? {
+                // Another process may have removed it by now.
+                if let Ok(metadata) = file.metadata()
+                    && let Ok(used) = metadata.modified()
+                {
+                    entries.push(Entry { used, path: file.path(), bytes: metadata.len() });
+                }
             }
         }
         entries.sort_by_key(|entry| entry.used);
-        entries
+        Ok(entries)
     }
 }
 
@@ -138,9 +140,17 @@ fn remove(path: &Path) -> Result<()> {
     }
 }
 
-fn is_named_in_hex(file: &DirEntry, digits: usize) -> bool {
-    let name = file.file_name();
-    name.len() == digits && name.as_encoded_bytes().iter().all(u8::is_ascii_hexdigit)
+/// A folder that is not there is empty, but one that cannot be read is not.
+fn named_in_hex(folder: &Path, digits: usize) -> Result<Vec<DirEntry>> {
+    let files = match fs::read_dir(folder) {
+        Err(absent) if absent.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        files => files.at("list", folder)?,
+    };
+    let is_in_hex = |file: &DirEntry| {
+        let name = file.file_name();
+        name.len() == digits && name.as_encoded_bytes().iter().all(u8::is_ascii_hexdigit)
+    };
+    Ok(files.flatten().filter(is_in_hex).collect())
 }
 
 #[cfg(test)]

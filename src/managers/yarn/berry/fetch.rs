@@ -60,7 +60,7 @@ impl Project {
         let defaults = Defaults::of_release(tools.yarn.script());
         let docket = self.docket(&stage, tools, fetcher)?;
         let mut recalled = None;
-        // The audit has patches applied afresh, and only Yarn has the built-in ones.
+        // A hardened run takes nothing on an earlier run's word.
         if let Some(docket) = docket.as_ref().filter(|_| !self.terms.hardened) {
             recalled = self.fetch_on_verdict(docket, source, &defaults, fetcher).await?;
         }
@@ -155,7 +155,8 @@ impl Project {
             cache_key: &self.options.cache_key,
             lockfile: &self.detected.lockfile.path,
         };
-        let conversation = Conversation::new(engine::builtin_patches_to_apply(self, fetcher));
+        let conversation =
+            Conversation::new(engine::builtin_patches_to_apply(self, source, fetcher)?);
         let engine = Engine::new(self, source, fetcher, &conversation, defaults, &exchange);
 
         let fetching = self.fill_and_check(install, &conversation, &engine);

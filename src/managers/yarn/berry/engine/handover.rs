@@ -146,7 +146,7 @@ impl Engine<'_> {
             // Only a checksum shows that Yarn made the zip from the tarball that it was given.
             _ if checksum.is_none() || !self.is_native() => None,
             Some(handover) => handover.key,
-            None => patch_key(entry),
+            None => patch_key(self.project, self.source, id)?,
         };
         self.exchange.take_from_yarn(&self.file_name(id))?;
 

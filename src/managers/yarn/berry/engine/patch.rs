@@ -1,14 +1,16 @@
 //! Makes a patched package's zip out of its base's.
 
 use super::{Engine, make_and_accept};
+use crate::digest::Sha512;
 use crate::error::Result;
 use crate::fetch::Fetcher;
 use crate::inventory::{Archive, Supply};
 use crate::managers::yarn::berry::Project;
 use crate::managers::yarn::berry::archive::{self, Recipe};
 use crate::managers::yarn::berry::locator::{PatchSource, Patches, ReferenceKind};
-use crate::managers::yarn::berry::lockfile::{Entry, EntryId};
+use crate::managers::yarn::berry::lockfile::EntryId;
 use crate::managers::yarn::berry::places::Places;
+use crate::source::Source;
 use crate::store::{Facts, Key};
 use crate::workers::Lane;
 
@@ -21,11 +23,8 @@ impl Engine<'_> {
             return Ok(None);
         };
         let Some(checksum) = entry.hash() else { return Ok(None) };
-        let slot = self.slot(id, patch_key(entry));
-        // The store knows a patched zip by its checksum alone, which an edit could have swapped.
-        if !self.project.terms.hardened
-            && let Some(archive) = self.fetcher.restore(&slot).await?
-        {
+        let slot = self.slot(id, patch_key(self.project, self.source, id)?);
+        if let Some(archive) = self.fetcher.restore(&slot).await? {
             return Ok(Some(archive));
         }
         let Some(texts) = self.patch_texts(patches).await? else { return Ok(None) };
@@ -47,18 +46,13 @@ impl Engine<'_> {
 
     /// `None` if we cannot read them all.
     async fn patch_texts(&self, patches: &Patches) -> Result<Option<Vec<String>>> {
-        let places = Places { source: self.source, project: &self.project.detected.folder };
         let mut texts = Vec::new();
         for patch in patches.sources(self.project.dialect()) {
-            let text = if let PatchSource::BuiltIn(name) = &patch {
-                self.yarn.builtin_patch(name).await.map(str::to_owned)
-            } else if let Some(path) =
-                places.of_patch(&patch, patches, places.project, "a patch")?
-            {
-                let bytes = self.source.read(&path, self.source.limits.file_size)?;
-                bytes.and_then(|bytes| String::from_utf8(bytes).ok())
-            } else {
-                None
+            let text = match &patch {
+                PatchSource::BuiltIn(name) => {
+                    self.yarn.builtin_patch(name).await.map(str::to_owned)
+                }
+                _ => read_patch(self.project, self.source, &patch, patches)?,
             };
             let Some(text) = text else { return Ok(None) };
             texts.push(text);
@@ -67,25 +61,62 @@ impl Engine<'_> {
     }
 }
 
-/// `None` unless the entry is a patch with a checksum.
-pub(super) fn patch_key(entry: &Entry) -> Option<Key> {
-    let ReferenceKind::Patch { .. } = entry.locator.kind else { return None };
-    Some(Key::new(&["patched", &entry.hash()?.to_string()]))
+/// `None` unless it is a text file in the source.
+fn read_patch(
+    project: &Project,
+    source: &Source,
+    patch: &PatchSource,
+    patches: &Patches,
+) -> Result<Option<String>> {
+    let places = Places { source, project: &project.detected.folder };
+    let Some(file) = places.of_patch(patch, patches, places.project, "a patch")? else {
+        return Ok(None);
+    };
+    let bytes = source.read(&file, source.limits.file_size)?;
+    Ok(bytes.and_then(|bytes| String::from_utf8(bytes).ok()))
+}
+
+/// It holds all that the zip is made of, so that a stored one passes only where a new one would.
+/// `None` unless the entry is a patch for which we know all of that.
+pub(super) fn patch_key(project: &Project, source: &Source, id: EntryId) -> Result<Option<Key>> {
+    let entry = &project.lockfile.entries[id];
+    let ReferenceKind::Patch { patches, .. } = &entry.locator.kind else { return Ok(None) };
+    let base = project.lockfile.base_of(id).and_then(|base| project.lockfile.entries[base].hash());
+    let (Some(base), Some(checksum)) = (base, entry.hash()) else { return Ok(None) };
+
+    let mut parts = vec![
+        "patched".to_owned(),
+        project.options.cache_key.in_store(),
+        entry.locator.to_string(),
+        base.to_string(),
+        checksum.to_string(),
+    ];
+    for patch in patches.sources(project.dialect()) {
+        // The locator has the hash of a built-in one, and Yarn checks that.
+        if !matches!(patch, PatchSource::BuiltIn(_)) {
+            let Some(text) = read_patch(project, source, &patch, patches)? else { return Ok(None) };
+            parts.push(Sha512::of(text).to_string());
+        }
+    }
+    Ok(Some(Key::new(&parts.iter().map(String::as_str).collect::<Vec<_>>())))
 }
 
 /// The names of those whose result will not come from the store. Only Yarn has their texts.
-pub fn builtin_patches_to_apply(project: &Project, fetcher: &Fetcher<'_>) -> Vec<String> {
+pub fn builtin_patches_to_apply(
+    project: &Project,
+    source: &Source,
+    fetcher: &Fetcher<'_>,
+) -> Result<Vec<String>> {
     let mut names = Vec::new();
-    for entry in project.lockfile.entries.values() {
+    for (id, entry) in project.lockfile.entries.rows() {
         let ReferenceKind::Patch { patches, .. } = &entry.locator.kind else { continue };
-        if !project.terms.hardened && fetcher.has_stored(patch_key(entry).as_ref()) {
-            continue;
-        }
-        for source in patches.sources(project.dialect()) {
-            if let PatchSource::BuiltIn(name) = source {
+        for patch in patches.sources(project.dialect()) {
+            if let PatchSource::BuiltIn(name) = patch
+                && !fetcher.has_stored(patch_key(project, source, id)?.as_ref())
+            {
                 names.push(name);
             }
         }
     }
-    names
+    Ok(names)
 }
