@@ -175,6 +175,27 @@ fn is_temporary(file: &DirEntry) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::package::About;
+
+    #[test]
+    fn a_clean_during_a_write_is_no_failure() {
+        let dir = tempfile::tempdir().unwrap();
+        let (store, key) = (Store::open(Some(dir.path())), Key::new(&["a"]));
+        let facts = Facts { sha512: Sha512::of(""), tarball: None, about: About::default() };
+        // The write waits at this pipe, with its temporary file already made.
+        let archive = dir.path().join("archive");
+        rustix::fs::mkfifoat(rustix::fs::CWD, &archive, rustix::fs::Mode::RWXU).unwrap();
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                let _pipe = File::create(&archive).unwrap();
+                store.clean().unwrap();
+                fs::remove_file(&archive).unwrap();
+                fs::write(&archive, "").unwrap();
+            });
+            store.keep(&key, &facts, &archive);
+        });
+        assert!(!store.has(&key) && !store.warn_once.is_completed());
+    }
 
     /// Spelt out, so that a change to the format fails here and gets a new version.
     #[test]

@@ -4,7 +4,7 @@
 //! use `memLevel` 9, which no safe wrapper offers, so this module calls them directly.
 #![expect(unsafe_code, reason = "this module wraps two zlib C interfaces")]
 
-use std::ffi::{c_int, c_uint};
+use std::ffi::{c_int, c_uint, c_void};
 use std::io::{self, Write};
 use std::mem::MaybeUninit;
 use std::ops::Range;
@@ -16,6 +16,24 @@ const MEM_LEVEL: c_int = 9;
 const BUFFER: usize = 32 * 1024;
 /// Yarn feeds zlib pieces of this size.
 const PIECE: usize = 8192;
+
+type Allocate = unsafe extern "C" fn(*mut c_void, c_uint, c_uint) -> *mut c_void;
+type Free = unsafe extern "C" fn(*mut c_void, *mut c_void);
+
+/// By itself, zlib-rs asks for an aligned half megabyte for each file. Older releases of glibc
+/// seldom use such a block again, and a run then takes twice the memory.
+const ALLOCATE: Allocate = allocate;
+const FREE: Free = free;
+
+extern "C" fn allocate(_: *mut c_void, items: c_uint, size: c_uint) -> *mut c_void {
+    // SAFETY: `malloc` takes any size, and zlib checks for null.
+    unsafe { libc::malloc((items as usize).saturating_mul(size as usize)) }
+}
+
+unsafe extern "C" fn free(_: *mut c_void, block: *mut c_void) {
+    // SAFETY: zlib gives back only what `allocate` returned, and only once.
+    unsafe { libc::free(block) }
+}
 
 macro_rules! deflate_with {
     ($name:ident, $zlib:ident) => {
@@ -33,8 +51,10 @@ macro_rules! deflate_with {
             let mut storage = MaybeUninit::<z_stream>::zeroed();
             let stream = storage.as_mut_ptr();
             let size = c_int::try_from(size_of::<z_stream>()).map_err(io::Error::other)?;
-            // SAFETY: a zeroed stream asks for the default allocator, and `size` is its real size.
+            // SAFETY: zlib wants a zeroed stream with an allocator, and `size` is its real size.
             let status = unsafe {
+                (*stream).zalloc = ALLOCATE.into();
+                (*stream).zfree = FREE.into();
                 let version = $zlib::zlibVersion();
                 $zlib::deflateInit2_(
                     stream,
