@@ -66,6 +66,7 @@ fn yarn_patches_a_stored_base_again_if_the_patched_zip_is_damaged() {
     let project = Project::new(YARN_4, &registry).needs("resolve", "1.0.0").locked();
     project.fetch(&[]).succeeds().says(&["1 patched"]);
     let sound = project.output();
+    project.fetch(&["--hardened"]).succeeds().says(&["1 patched", "1 from the store"]);
 
     let is_patched = |entry: &_| {
         String::from_utf8_lossy(&fs::read(entry).unwrap()).contains(r#""tarball":null"#)

@@ -60,7 +60,7 @@ impl Project {
         let defaults = Defaults::of_release(tools.yarn.script());
         let docket = self.docket(&stage, tools, fetcher)?;
         let mut recalled = None;
-        // A hardened run takes nothing on an earlier run's word.
+        // The audit has patches applied afresh, and only Yarn has the built-in ones.
         if let Some(docket) = docket.as_ref().filter(|_| !self.terms.hardened) {
             recalled = self.fetch_on_verdict(docket, source, &defaults, fetcher).await?;
         }

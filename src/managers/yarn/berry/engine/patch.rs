@@ -24,7 +24,10 @@ impl Engine<'_> {
         };
         let Some(checksum) = entry.hash() else { return Ok(None) };
         let slot = self.slot(id, patch_key(self.project, self.source, id)?);
-        if let Some(archive) = self.fetcher.restore(&slot).await? {
+        // Yarn may have made the stored one, while it read another repository.
+        if !self.project.terms.hardened
+            && let Some(archive) = self.fetcher.restore(&slot).await?
+        {
             return Ok(Some(archive));
         }
         let Some(texts) = self.patch_texts(patches).await? else { return Ok(None) };
@@ -112,7 +115,8 @@ pub fn builtin_patches_to_apply(
         let ReferenceKind::Patch { patches, .. } = &entry.locator.kind else { continue };
         for patch in patches.sources(project.dialect()) {
             if let PatchSource::BuiltIn(name) = patch
-                && !fetcher.has_stored(patch_key(project, source, id)?.as_ref())
+                && (project.terms.hardened
+                    || !fetcher.has_stored(patch_key(project, source, id)?.as_ref()))
             {
                 names.push(name);
             }
