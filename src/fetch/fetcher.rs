@@ -98,13 +98,10 @@ impl<'a> Fetcher<'a> {
 
     /// The tarball as it is.
     pub async fn fetch_as_is(&self, order: Order) -> Result<Archive> {
-        let file = order.slot.file.clone();
-        let save = move |download: Download| {
-            download.packed.save(&file).at("write", &file)?;
-            Ok(Conversion::<Infallible>::Made(download.hashes.sha512))
-        };
-        let Outcome::Ready(archive) = self.fetch_converted(order, save).await?;
-        Ok(*archive)
+        let limits = self.limits;
+        let work = self.work.clone();
+        let skim = move |packed: &Spool| Tarball::skim(packed, &limits, &work);
+        self.fetch_unchanged(order, Expect::Tarball, skim).await
     }
 
     /// The tarball as it is, after `open` has seen its content on a worker.
@@ -129,19 +126,28 @@ impl<'a> Fetcher<'a> {
 
     /// A file that need not be a tarball, and is never looked into.
     pub async fn fetch_file(&self, order: Order) -> Result<Archive> {
+        self.fetch_unchanged(order, Expect::AnyFile, |_| Ok(About::default())).await
+    }
+
+    async fn fetch_unchanged(
+        &self,
+        order: Order,
+        expect: Expect<'_>,
+        describe: impl FnOnce(&Spool) -> Result<About> + Send + 'static,
+    ) -> Result<Archive> {
         let Order { location, pins, slot } = order;
         if let Some(archive) = self.restore(&slot).await? {
             return Ok(archive);
         }
-        let body = location.download(&self.client, Expect::AnyFile).await?;
+        let body = location.download(&self.client, expect).await?;
         let lane = Lane::for_size(body.as_sent.len());
         let store = self.store.clone();
         let work = self.work.clone();
         let check_and_keep = move || {
             let (content, hashes) = pinned_content(body, &pins, &work)?;
+            let about = describe(&content)?;
             content.save(&slot.file).at("write", &slot.file)?;
-            let sha512 = hashes.sha512;
-            let facts = Facts { sha512, tarball: Some(hashes), about: About::default() };
+            let facts = Facts { sha512: hashes.sha512, tarball: Some(hashes), about };
             Ok(slot.keep(&store, facts, Supply::Downloaded))
         };
         self.workers.run(lane, check_and_keep).await

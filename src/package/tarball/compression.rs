@@ -11,6 +11,7 @@ use crate::limits::Limits;
 use crate::spool::Spool;
 
 const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
+const ZLIB_START: u8 = 0x78;
 /// As many layers of compression as Yarn Classic undoes.
 const MOST_LAYERS: usize = 3;
 /// Nearly every package unpacks to less.
@@ -39,7 +40,12 @@ pub fn is_gzip(content: &Spool) -> bool {
 }
 
 fn is_zlib(content: &Spool) -> bool {
-    matches!(content.peek(0, 2).as_deref(), Ok([0x78, 0x01 | 0x9C | 0xDA]))
+    matches!(content.peek(0, 2).as_deref(), Ok([ZLIB_START, 0x01 | 0x9C | 0xDA]))
+}
+
+/// Judged by the first byte alone.
+pub fn may_be_compressed(start: &[u8]) -> bool {
+    start.first().is_none_or(|first| [GZIP_MAGIC[0], ZLIB_START].contains(first))
 }
 
 fn decompress(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<Spool> {

@@ -1,6 +1,7 @@
 //! Reads a package's tarball the way Node's `tar` does, within the limits, without extracting it.
 
 mod compression;
+mod skim;
 mod write;
 
 use std::io;

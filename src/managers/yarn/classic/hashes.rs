@@ -36,8 +36,8 @@ impl Project {
             self.check_hashes(entry, &hashes)
                 .map_err(|error| error.context(format!("cannot use `{path}` for {label}")))?;
             // One that cannot be read only means that less is known of it.
-            if let Ok(tarball) = Tarball::read(&packed, &source.limits, &std::env::temp_dir()) {
-                found.insert(id, tarball.about(&source.limits));
+            if let Ok(about) = Tarball::skim(&packed, &source.limits, &std::env::temp_dir()) {
+                found.insert(id, about);
             }
         }
         Ok(found)

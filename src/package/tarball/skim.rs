@@ -1,0 +1,187 @@
+//! Checks an ordinary tarball in one pass, and keeps none of its content.
+//!
+//! That is enough where a tarball is passed on as it is. Holding what it unpacks to would cost
+//! half as much again as unpacking it.
+
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::Path;
+
+use flate2::bufread::GzDecoder;
+
+use super::compression::{is_gzip, may_be_compressed};
+use super::{LONGEST_EXTENSION, Listing, MemberKind, Tarball, is_extension};
+use crate::digest::CHUNK;
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::package::{About, Manifest};
+use crate::spool::Spool;
+
+impl Tarball {
+    /// The same as [`Self::read`] and then [`Self::about`], errors included.
+    pub fn skim(packed: &Spool, limits: &Limits, overflow: &Path) -> Result<About> {
+        match skim_ordinary(packed, limits) {
+            Some(about) => Ok(about),
+            None => Ok(Self::read(packed, limits, overflow)?.about(limits)),
+        }
+    }
+}
+
+/// `None` for anything odd, damaged or too large, which only a full read can judge.
+fn skim_ordinary(packed: &Spool, limits: &Limits) -> Option<About> {
+    if !is_gzip(packed) {
+        return None;
+    }
+    let mut input = BufReader::with_capacity(CHUNK / 4, packed.reader());
+    let unpacked = GzDecoder::new(&mut input).take(limits.unpacked_size.value);
+    let mut tar = BufReader::with_capacity(CHUNK, unpacked);
+    if may_be_compressed(tar.fill_buf().ok()?) {
+        return None;
+    }
+    let about = skim_members(&mut tar, limits)?;
+
+    // Gzip's own checksum comes last.
+    io::copy(&mut tar, &mut io::sink()).ok()?;
+    let is_within_limit = tar.into_inner().limit() > 0;
+    let is_all = input.fill_buf().ok()?.is_empty();
+    (is_within_limit && is_all).then_some(about)
+}
+
+fn skim_members(tar: impl Read, limits: &Limits) -> Option<About> {
+    let mut listing = Listing::default();
+    let mut manifest = Vec::new();
+    let mut has_binding_gyp = false;
+    for entry in tar::Archive::new(tar).entries().ok()?.raw(true) {
+        let mut entry = entry.ok()?;
+        let kind = entry.header().entry_type();
+        if is_extension(kind) {
+            listing.overrides.read(kind, &content(&mut entry, LONGEST_EXTENSION)?)?;
+            continue;
+        }
+
+        listing.add_member(entry.header(), 0..entry.size(), limits).ok()?;
+        if listing.oddity.is_some() || listing.loose_manifest.is_some() {
+            return None;
+        }
+        let Some(member) = listing.members.pop() else { continue };
+        match (member.kind, member.path.as_str()) {
+            (MemberKind::File { .. }, "package.json") => {
+                manifest = content(&mut entry, limits.file_size.value)?;
+            }
+            (MemberKind::File { .. }, "binding.gyp") => has_binding_gyp = true,
+            _ => {}
+        }
+    }
+    Some(Manifest::lenient(&manifest).about(has_binding_gyp))
+}
+
+/// `None` if the entry is longer than `most`, or cut short.
+fn content(entry: &mut tar::Entry<'_, impl Read>, most: u64) -> Option<Vec<u8>> {
+    if entry.size() > most {
+        return None;
+    }
+    let mut bytes = Vec::new();
+    entry.read_to_end(&mut bytes).ok()?;
+    (bytes.len() as u64 == entry.size()).then_some(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use flate2::Compression;
+    use flate2::write::GzEncoder;
+    use proptest::prelude::*;
+    use tar::{EntryType, Header};
+
+    use super::*;
+
+    const NAMES: [&str; 7] = [
+        "package/package.json",
+        "other/package.json",
+        "./package.json",
+        "package/binding.gyp",
+        "package/index.js",
+        "package/lib/",
+        "\x78\x01/package.json",
+    ];
+    const KINDS: [u8; 10] = *b"00000152Lx";
+
+    fn gzip(bytes: &[u8]) -> Vec<u8> {
+        let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    }
+
+    fn tar(members: &[(&str, u8, Vec<u8>)]) -> Vec<u8> {
+        let mut builder = tar::Builder::new(Vec::new());
+        for (name, kind, body) in members {
+            let mut header = Header::new_ustar();
+            header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
+            header.set_entry_type(EntryType::new(*kind));
+            header.set_size(body.len() as u64);
+            header.set_cksum();
+            builder.append(&header, body.as_slice()).unwrap();
+        }
+        builder.into_inner().unwrap()
+    }
+
+    fn body() -> impl Strategy<Value = Vec<u8>> {
+        prop_oneof![
+            1 => Just(Vec::new()),
+            4 => "[a-z]{1,40}".prop_map(|name| format!(r#"{{"name":"{name}"}}"#).into_bytes()),
+            1 => Just(b"package/package.json".to_vec()),
+            1 => Just(b"29 path=package/package.json\n".to_vec()),
+        ]
+    }
+
+    fn packed() -> impl Strategy<Value = Vec<u8>> {
+        let member = (prop::sample::select(&NAMES[..]), prop::sample::select(&KINDS[..]), body());
+        let members = prop::collection::vec(member, 0..4);
+        (members, 0..12, any::<prop::sample::Index>()).prop_map(|(members, form, place)| {
+            let tar = tar(&members);
+            let (head, tail) = tar.split_at(place.index(tar.len()));
+            let (whole_blocks, _) = head.as_chunks::<1024>();
+            let blocks = whole_blocks.as_flattened();
+            let mut whole = gzip(&tar);
+            match form {
+                0 => return gzip(head),
+                1 => return [gzip(head), gzip(tail)].concat(),
+                2 => return [gzip(blocks), gzip(&tar[blocks.len()..])].concat(),
+                3 => return gzip(&whole),
+                4 => whole.truncate(place.index(whole.len())),
+                5 => *place.get_mut(&mut whole) ^= 1,
+                _ => {}
+            }
+            whole
+        })
+    }
+
+    #[test]
+    fn an_ordinary_tarball_needs_no_full_read() {
+        let manifest = br#"{"name":"a"}"#.to_vec();
+        let members = [(NAMES[0], b'0', manifest), (NAMES[3], b'0', Vec::new())];
+        let about = skim_ordinary(&Spool::of(gzip(&tar(&members))), &Limits::default()).unwrap();
+        assert_eq!((about.name.as_deref(), about.runs_node_gyp), (Some("a"), true));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(3000))]
+
+        #[test]
+        fn a_skim_agrees_with_a_full_read(
+            packed in packed(),
+            unpacked_size in 1000..12_000_u64,
+            file_size in 20..100_u64,
+            entries in 2..6_u64,
+        ) {
+            let mut limits = Limits::default();
+            limits.unpacked_size.value = unpacked_size;
+            limits.file_size.value = file_size;
+            limits.archive_entries.value = entries;
+            let (packed, overflow) = (Spool::of(packed), std::env::temp_dir());
+            let read = Tarball::read(&packed, &limits, &overflow).map(|all| all.about(&limits));
+            let skimmed = Tarball::skim(&packed, &limits, &overflow);
+            prop_assert_eq!(format!("{skimmed:?}"), format!("{read:?}"));
+        }
+    }
+}
