@@ -92,6 +92,10 @@ impl Toolchain {
         })
     }
 
+    pub fn sha512(&self) -> Sha512 {
+        self.sha512
+    }
+
     /// The one file that a Berry release is.
     pub fn script(&self) -> &[u8] {
         self.file("yarn.js")

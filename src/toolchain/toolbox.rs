@@ -3,6 +3,7 @@
 use std::process::Stdio;
 
 use tokio::process::Command;
+use tokio::sync::OnceCell;
 
 use super::corepack::Corepack;
 use super::download;
@@ -19,6 +20,7 @@ pub struct Toolbox<'a> {
     environment: &'a Environment,
     registry: Option<&'a RegistryUrl>,
     corepack: Corepack<'a>,
+    node: OnceCell<Result<Node>>,
 }
 
 impl<'a> Toolbox<'a> {
@@ -26,11 +28,22 @@ impl<'a> Toolbox<'a> {
         let environment = &request.environment;
         let registry = request.network.toolchain_registry();
         let corepack = Corepack { environment, config: &request.config, registry };
-        Self { environment, registry, corepack }
+        Self { environment, registry, corepack, node: OnceCell::new() }
     }
 
-    pub async fn node(&self) -> Result<Node> {
-        Node::find(self.environment).await
+    pub async fn node(&self) -> Result<&Node> {
+        let found = self.node.get_or_init(|| Node::find(self.environment)).await;
+        found.as_ref().map_err(Clone::clone)
+    }
+
+    /// Node is slow to answer, so it is asked during `work`. A failure waits for [`Self::node`].
+    pub async fn look_for_node_during<T>(
+        &self,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        let looking = async { Ok(self.node().await) };
+        let (_, outcome) = tokio::try_join!(biased; looking, work)?;
+        Ok(outcome)
     }
 
     pub async fn yarn(&self, release: &Release, fetcher: &Fetcher<'_>) -> Result<Toolchain> {

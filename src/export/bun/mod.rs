@@ -50,7 +50,8 @@ pub async fn export(
     progress: &dyn Progress,
 ) -> Result<Export> {
     let source = Source::open(&request.job.source, request.config.limits)?;
-    let Project::Berry(project) = Project::read(&source, input, request).await? else {
+    let toolbox = Toolbox::new(request);
+    let Project::Berry(project) = Project::read(&source, input, request, &toolbox).await? else {
         return Err(Kind::Unsupported
             .error("this project uses Yarn Classic, whose lockfile Bun reads by itself")
             .hint("run `bun install`, which migrates it"));
@@ -68,7 +69,7 @@ pub async fn export(
 
     let scratch = Scratch::new()?;
     let fetcher = Fetcher::new(request, &source, scratch.path().to_owned(), progress)?;
-    let tools = project.tools(&Toolbox::new(request), &fetcher).await?;
+    let tools = project.tools(&toolbox, &fetcher).await?;
     let listing = project.fetch(&source, &tools, &fetcher).await?;
 
     let graph = Graph::new(&listing, project.lockfile(), &source)?;

@@ -30,14 +30,15 @@ impl<'a> YarnPlan<'a> {
         inputs: &[&ProjectInput],
         request: &'a Request,
     ) -> Result<Self> {
+        let toolbox = Toolbox::new(request);
         let mut projects = Vec::new();
         for input in inputs {
-            projects.push(Project::read(source, input, request).await?);
+            projects.push(Project::read(source, input, request, &toolbox).await?);
         }
         vet_together(&projects)?;
         Ok(Self {
             source,
-            toolbox: Toolbox::new(request),
+            toolbox,
             variables: variables::for_build(&projects, source, &request.job.output),
             projects,
             proxy: request.network.proxy.as_ref(),

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::request::Request;
 use crate::request::input::ProjectInput;
 use crate::source::Source;
-use crate::toolchain::Generation;
+use crate::toolchain::{Generation, Toolbox};
 
 pub enum Project {
     Berry(Box<berry::Project>),
@@ -14,7 +14,12 @@ pub enum Project {
 }
 
 impl Project {
-    pub async fn read(source: &Source, input: &ProjectInput, request: &Request) -> Result<Self> {
+    pub async fn read(
+        source: &Source,
+        input: &ProjectInput,
+        request: &Request,
+        toolbox: &Toolbox<'_>,
+    ) -> Result<Self> {
         let folder = input.folder(source, "yarn.lock")?;
         // Even a Classic project needs this: Berry's settings hold clues to the generation.
         let settings = berry::Settings::read(source, &folder, request)?;
@@ -23,8 +28,8 @@ impl Project {
         let detected = detection::detect(source, &folder, &clues)?;
         match detected.release.generation() {
             Generation::Berry => {
-                let project =
-                    berry::Project::vet(source, detected, settings, input, request).await?;
+                let vetting = berry::Project::vet(source, detected, settings, input, request);
+                let project = toolbox.look_for_node_during(vetting).await?;
                 Ok(Self::Berry(Box::new(project)))
             }
             Generation::Classic => {

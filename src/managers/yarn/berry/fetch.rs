@@ -21,8 +21,8 @@ use crate::source::Source;
 use crate::toolchain::{Node, Toolbox, Toolchain};
 
 /// The programs that check a project.
-pub struct Tools {
-    node: Node,
+pub struct Tools<'a> {
+    node: &'a Node,
     pub yarn: Toolchain,
 }
 
@@ -44,16 +44,20 @@ struct Approved {
 }
 
 impl Project {
-    pub async fn tools(&self, toolbox: &Toolbox<'_>, fetcher: &Fetcher<'_>) -> Result<Tools> {
-        let (node, yarn) =
-            tokio::try_join!(toolbox.node(), toolbox.yarn(&self.detected.release, fetcher))?;
+    pub async fn tools<'a>(
+        &self,
+        toolbox: &'a Toolbox<'_>,
+        fetcher: &Fetcher<'_>,
+    ) -> Result<Tools<'a>> {
+        let node = toolbox.node().await?;
+        let yarn = toolbox.yarn(&self.detected.release, fetcher).await?;
         Ok(Tools { node, yarn })
     }
 
     pub async fn fetch(
         &self,
         source: &Source,
-        tools: &Tools,
+        tools: &Tools<'_>,
         fetcher: &Fetcher<'_>,
     ) -> Result<Listing> {
         let stage = Stage::create(self, source, &tools.yarn)?;
@@ -77,7 +81,7 @@ impl Project {
     fn docket<'a>(
         &self,
         stage: &Stage,
-        tools: &Tools,
+        tools: &Tools<'_>,
         fetcher: &'a Fetcher<'a>,
     ) -> Result<Option<Docket<'a>>> {
         let Terms { focus, production, has_store, engine, .. } = &self.terms;
@@ -144,13 +148,13 @@ impl Project {
         stage: &Stage,
         docket: Option<Docket<'_>>,
         source: &Source,
-        tools: &Tools,
+        tools: &Tools<'_>,
         defaults: &Defaults,
         fetcher: &Fetcher<'_>,
     ) -> Result<Approved> {
         let exchange = Exchange::create(&fetcher.new_folder()?)?;
         let install = Install {
-            command: stage.command(&tools.node, &exchange, self.terms.sandbox)?,
+            command: stage.command(tools.node, &exchange, self.terms.sandbox)?,
             timeout: self.terms.timeout,
             cache_key: &self.options.cache_key,
             lockfile: &self.detected.lockfile.path,

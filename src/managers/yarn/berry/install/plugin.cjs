@@ -68,6 +68,17 @@ function replaceWorkspaceGlobs({ Manifest, Workspace }, folders, path) {
   });
 }
 
+// Yarn starts to resolve by parsing the lockfile a second time, only to see if it is Classic's.
+function withLockfileHidden(xfs, startResolving) {
+  const { existsSync } = xfs;
+  xfs.existsSync = (file) => !file.endsWith("/yarn.lock") && existsSync.call(xfs, file);
+  try {
+    return startResolving();
+  } finally {
+    xfs.existsSync = existsSync;
+  }
+}
+
 function graphOf(project, structUtils) {
   const { isVirtualLocator, devirtualizeLocator, stringifyIdent, stringifyLocator } = structUtils;
   const name = (pkg) => stringifyLocator(isVirtualLocator(pkg) ? devirtualizeLocator(pkg) : pkg);
@@ -88,7 +99,7 @@ function graphOf(project, structUtils) {
 
 function takeOver(require) {
   const { Cache, Project, YarnVersion, structUtils, tgzUtils } = require("@yarnpkg/core");
-  const { NodeFS } = require("@yarnpkg/fslib");
+  const { NodeFS, xfs } = require("@yarnpkg/fslib");
   const fs = require("fs");
   forbidSubprocesses(require("child_process"));
   const v8 = require("v8");
@@ -129,7 +140,8 @@ function takeOver(require) {
       }
       return candidates;
     });
-    return resolve();
+    const isBerrys = locked.size > 0;
+    return isBerrys ? withLockfileHidden(xfs, resolve) : resolve();
   });
 
   wrap(Project.prototype, "fetchEverything", async (project, fetch, { cache }) => {

@@ -40,7 +40,7 @@ impl Copier<'_> {
             self.file(path, limits.download_size)?;
             let copy = Spool::open(&self.root.join(path)).at("read", path)?;
             // Yarn unpacks it with no limits, so hold it to ours first.
-            Tarball::read(&copy, limits, self.root)
+            Tarball::skim(&copy, limits, self.root)
                 .map_err(|error| error.context(format!("cannot use `{path}`")))?;
         }
         let lockfile = project.detected.folder.child("yarn.lock");

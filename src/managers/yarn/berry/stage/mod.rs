@@ -38,6 +38,8 @@ pub struct Stage {
     scratch: Scratch,
     project: PathBuf,
     settings_name: String,
+    /// The hash of `yarn.cjs`.
+    release: Sha512,
     /// Yarn takes this from a variable alone.
     cache_version: Option<String>,
 }
@@ -63,7 +65,7 @@ impl Stage {
         copies::copy(project, source, &copies)?;
         let cache_version = project.options.build_variables.get(CACHE_VERSION).cloned();
         let project = copies.join(&project.detected.folder);
-        Ok(Self { scratch, project, settings_name, cache_version })
+        Ok(Self { scratch, project, settings_name, release: toolchain.sha512(), cache_version })
     }
 
     /// Of all that Yarn can see here. Call it before Yarn runs.
@@ -73,7 +75,8 @@ impl Stage {
         digest.add(ARGUMENTS.join(" ").as_bytes());
         digest.add(self.project.strip_prefix(root).unwrap_or(root).as_os_str().as_encoded_bytes());
         digest.add(self.cache_version.as_deref().unwrap_or_default().as_bytes());
-        for name in ["plugin.cjs", "yarn.cjs", "workspaces.json", &self.settings_name] {
+        digest.add(&self.release.0);
+        for name in ["plugin.cjs", "workspaces.json", &self.settings_name] {
             digest.add(&fs::read(root.join(name)).at("read in", root)?);
         }
         digest.add_tree(&root.join("source")).at("read in", root)?;
