@@ -16,7 +16,7 @@ use crate::request::Request;
 use crate::sbom::Heading;
 use crate::source::{Source, links};
 use crate::warning::Warning;
-use crate::workers::blocking;
+use crate::workers::{blocking, side_by_side};
 
 pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> {
     let heading = Heading::new(None, request.environment.get(Heading::EPOCH_VARIABLE))?;
@@ -37,11 +37,13 @@ pub async fn fetch(request: &Request, progress: &dyn Progress) -> Result<Tally> 
     }
     let provenance =
         Provenance { checkout: checkout.as_ref(), hermeto_markers: request.config.hermeto_markers };
-    let sbom = inventory.describe(&provenance);
     inventory.warn_of_install_scripts();
 
-    inventory.deliver(&mut draft)?;
-    draft.add_sbom(&sbom.render(request.job.sbom_format, &heading))?;
+    let format = request.job.sbom_format;
+    let describe = || inventory.describe(&provenance).render(format, &heading);
+    let (sbom, delivered) = side_by_side(describe, || inventory.deliver(&mut draft))?;
+    delivered?;
+    draft.add_sbom(&sbom)?;
     draft.publish()?;
     Ok(inventory.tally())
 }

@@ -67,3 +67,16 @@ pub async fn blocking<T: Send + 'static>(
         Err(cause) => Err(Kind::Unexpected.error("a worker thread failed").cause(cause)),
     }
 }
+
+/// Runs `first` on a thread of its own, and `second` on this one.
+pub fn side_by_side<A: Send, B>(
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B,
+) -> Result<(A, B)> {
+    std::thread::scope(|scope| {
+        let helper = scope.spawn(first);
+        let second = second();
+        let first = helper.join().map_err(|_| Kind::Unexpected.error("a worker thread failed"))?;
+        Ok((first, second))
+    })
+}
