@@ -59,6 +59,17 @@ fn a_damaged_entry_is_noticed_and_replaced() {
 }
 
 #[test]
+fn a_folder_in_an_entrys_place_is_named() {
+    let (_registry, project) = simple(YARN_4);
+    project.fetch(&[]).succeeds();
+    let entry = archives(&project).remove(0);
+    fs::remove_file(&entry).unwrap();
+    fs::create_dir(&entry).unwrap();
+    let name = entry.file_name().unwrap().to_str().unwrap();
+    project.fetch(&[]).succeeds().says(&["store_unwritable", &format!("{name}` is in the way")]);
+}
+
+#[test]
 fn yarn_patches_a_stored_base_again_if_the_patched_zip_is_damaged() {
     let registry = Registry::start();
     // Yarn has a built-in patch for this name.

@@ -150,8 +150,10 @@ pub fn tarball(bytes: &[u8]) -> Option<Vec<(String, Vec<u8>)>> {
     };
     let mut packed = Spool::new(usize::MAX, work.path());
     packed.write_all(bytes).ok()?;
-    let made =
-        archive::convert(&mut Tarball::read(&packed, &limits, work.path()).ok()?, &recipe).ok()?;
+    let read = Tarball::read(&packed, &limits, work.path()).ok();
+    let skimmed = Tarball::skim(&packed, &limits, work.path()).ok();
+    assert_eq!(skimmed, read.as_ref().map(|tarball| tarball.about(&limits)));
+    let made = archive::convert(&mut read?, &recipe).ok()?;
     let Made::Zip(hash) = made else { return None };
     assert_eq!(Sha512::of_file(&recipe.file).ok(), Some(hash));
     let file = Spool::open(&recipe.file).ok()?;

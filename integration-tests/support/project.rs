@@ -48,6 +48,7 @@ impl Project {
     }
 
     pub fn source(&self, path: &str) -> PathBuf {
+        assert!(!path.starts_with('/'), "`{path}` would lie outside the project");
         self.path("source").join(path)
     }
 

@@ -145,6 +145,9 @@ fn write_entry(
     match file.persist(path) {
         // `cache clean` has just removed it.
         Err(failure) if failure.error.kind() == io::ErrorKind::NotFound => Ok(()),
+        Err(failure) if failure.error.kind() == io::ErrorKind::IsADirectory => Err(
+            io::Error::other(format!("the folder `{}` is in the way; remove it", path.display())),
+        ),
         outcome => Ok(outcome.map(drop)?),
     }
 }
