@@ -1,7 +1,7 @@
 //! Checks an ordinary tarball in one pass, and keeps none of its content.
 //!
-//! That is enough where a tarball is passed on as it is. Holding what it unpacks to would cost
-//! half as much again as unpacking it.
+//! That is enough where a tarball is passed on as it is. Large ones would otherwise be
+//! unpacked into a temporary file that nothing reads.
 
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
@@ -39,11 +39,9 @@ fn skim_ordinary(packed: &Spool, limits: &Limits) -> Option<About> {
     }
     let about = skim_members(&mut tar, limits)?;
 
-    // Gzip's own checksum comes last.
+    // Gzip's own checksum comes last, so it stays unread if the limit cuts the content short.
     io::copy(&mut tar, &mut io::sink()).ok()?;
-    let is_within_limit = tar.into_inner().limit() > 0;
-    let is_all = input.fill_buf().ok()?.is_empty();
-    (is_within_limit && is_all).then_some(about)
+    input.fill_buf().ok()?.is_empty().then_some(about)
 }
 
 fn skim_members(tar: impl Read, limits: &Limits) -> Option<About> {
