@@ -31,7 +31,9 @@ impl Sha512 {
 
     /// The first `digits` hex digits.
     pub fn short(&self, digits: usize) -> String {
-        self.to_string().chars().take(digits).collect()
+        let mut text = hex::encode(self.0);
+        text.truncate(digits);
+        text
     }
 }
 

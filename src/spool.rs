@@ -3,8 +3,11 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
+
+use rustix::fs::{AtFlags, CWD, linkat};
 
 use crate::digest::{CHUNK, Hashing, Sha512};
 
@@ -106,6 +109,19 @@ impl Spool {
         let mut file = File::create(path)?;
         self.visit(self.all(), |piece| file.write_all(piece))
     }
+
+    /// As [`Self::save`], but a nameless file just gets the name, if the file system allows it.
+    pub fn into_file(self, path: &Path) -> io::Result<()> {
+        if let Backing::File(file) = &self.backing
+            && file.metadata()?.nlink() == 0
+        {
+            let nameless = format!("/proc/self/fd/{}", file.as_raw_fd());
+            if linkat(CWD, nameless, CWD, path, AtFlags::SYMLINK_FOLLOW).is_ok() {
+                return Ok(());
+            }
+        }
+        self.save(path)
+    }
 }
 
 fn index(offset: u64) -> usize {
@@ -162,5 +178,22 @@ impl Seek for Reader<'_> {
         };
         self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
         Ok(self.position)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_nameless_file_is_linked() {
+        let dir = tempfile::tempdir().unwrap();
+        let [first, second] = ["first", "second"].map(|name| dir.path().join(name));
+        let mut spool = Spool::new(1, dir.path());
+        spool.write_all(b"content").unwrap();
+        spool.into_file(&first).unwrap();
+        Spool::open(&first).unwrap().into_file(&second).unwrap();
+        assert_eq!(std::fs::read(second).unwrap(), b"content");
+        assert_eq!(first.metadata().unwrap().nlink(), 1);
     }
 }
