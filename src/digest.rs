@@ -31,7 +31,7 @@ impl Sha512 {
 
     /// The first `digits` hex digits.
     pub fn short(&self, digits: usize) -> String {
-        let mut text = hex::encode(self.0);
+        let mut text = self.to_string();
         text.truncate(digits);
         text
     }

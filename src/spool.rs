@@ -105,13 +105,8 @@ impl Spool {
         Ok(start..self.len)
     }
 
+    /// A nameless file just gets the name, if the file system allows it. So write no more after this.
     pub fn save(&self, path: &Path) -> io::Result<()> {
-        let mut file = File::create(path)?;
-        self.visit(self.all(), |piece| file.write_all(piece))
-    }
-
-    /// As [`Self::save`], but a nameless file just gets the name, if the file system allows it.
-    pub fn into_file(self, path: &Path) -> io::Result<()> {
         if let Backing::File(file) = &self.backing
             && file.metadata()?.nlink() == 0
         {
@@ -120,7 +115,8 @@ impl Spool {
                 return Ok(());
             }
         }
-        self.save(path)
+        let mut file = File::create(path)?;
+        self.visit(self.all(), |piece| file.write_all(piece))
     }
 }
 
@@ -191,8 +187,8 @@ mod tests {
         let [first, second] = ["first", "second"].map(|name| dir.path().join(name));
         let mut spool = Spool::new(1, dir.path());
         spool.write_all(b"content").unwrap();
-        spool.into_file(&first).unwrap();
-        Spool::open(&first).unwrap().into_file(&second).unwrap();
+        spool.save(&first).unwrap();
+        Spool::open(&first).unwrap().save(&second).unwrap();
         assert_eq!(std::fs::read(second).unwrap(), b"content");
         assert_eq!(first.metadata().unwrap().nlink(), 1);
     }

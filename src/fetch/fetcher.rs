@@ -146,7 +146,7 @@ impl<'a> Fetcher<'a> {
         let check_and_keep = move || {
             let (content, hashes) = pinned_content(body, &pins, &work)?;
             let about = describe(&content)?;
-            content.into_file(&slot.file).at("write", &slot.file)?;
+            content.save(&slot.file).at("write", &slot.file)?;
             let facts = Facts { sha512: hashes.sha512, tarball: Some(hashes), about };
             Ok(slot.keep(&store, facts, Supply::Downloaded))
         };
